@@ -1,0 +1,123 @@
+//! S3-FIFO (Yang and others, SOSP 2023). A new object waits in a small queue, and moves to the main
+//! one if it is hit twice there or comes back soon after it left. The shares and the threshold are
+//! libCacheSim's defaults.
+
+use super::{
+    Cache, Capacity, Entry, Policy,
+    chain::{Chain, set},
+    fifo::Queue,
+};
+
+const HITS_TO_PROMOTE: u8 = 2;
+const MAX_HITS: u8 = 3;
+
+#[derive(Clone)]
+struct State {
+    entry: Entry,
+    hits: u8,
+    in_main: bool,
+}
+
+#[derive(Default)]
+struct Line {
+    chain: Chain,
+    weight: u64,
+}
+
+pub(super) struct S3Fifo {
+    small: Line,
+    main: Line,
+    /// Fingerprints of objects that left from the small queue, weighed as the objects were.
+    ghosts: Cache<u64, ()>,
+    states: Vec<State>,
+    small_limit: u64,
+    main_limit: u64,
+    returning: bool,
+    has_evicted: bool,
+}
+
+impl S3Fifo {
+    pub(super) fn new(limit: u64) -> Self {
+        let small_limit = (limit / 10).max(1);
+        let main_limit = limit.saturating_sub(small_limit);
+        Self {
+            small: Line::default(),
+            main: Line::default(),
+            ghosts: Cache::new(Capacity::Bytes(main_limit), Box::new(Queue::fifo())),
+            states: Vec::new(),
+            small_limit,
+            main_limit,
+            returning: false,
+            has_evicted: false,
+        }
+    }
+
+    fn line(&mut self, slot: usize) -> (&mut Line, u64) {
+        let state = &self.states[slot];
+        match state.in_main {
+            true => (&mut self.main, state.entry.weight),
+            false => (&mut self.small, state.entry.weight),
+        }
+    }
+
+    fn enqueue(&mut self, slot: usize, entry: Entry, in_main: bool) {
+        let state = State { entry, hits: 0, in_main };
+        set(&mut self.states, slot, state);
+        let (line, weight) = self.line(slot);
+        line.chain.push_newest(slot);
+        line.weight += weight;
+    }
+
+    /// The oldest of the small queue that has not earned promotion.
+    fn small_victim(&mut self) -> Option<usize> {
+        loop {
+            let slot = self.small.chain.oldest()?;
+            let State { entry, hits, .. } = self.states[slot];
+            if hits < HITS_TO_PROMOTE {
+                self.ghosts.insert(entry.fingerprint, (), entry.weight);
+                return Some(slot);
+            }
+            self.on_remove(slot);
+            self.enqueue(slot, entry, true);
+        }
+    }
+}
+
+impl Policy for S3Fifo {
+    fn on_admit(&mut self, entry: Entry) {
+        self.returning = self.ghosts.remove(&entry.fingerprint).is_some();
+    }
+
+    fn on_insert(&mut self, slot: usize, entry: Entry) {
+        let filling_up = !self.has_evicted && self.small.weight >= self.small_limit;
+        self.enqueue(slot, entry, self.returning || filling_up);
+    }
+
+    fn on_hit(&mut self, slot: usize) {
+        let hits = &mut self.states[slot].hits;
+        *hits = MAX_HITS.min(*hits + 1);
+    }
+
+    fn on_remove(&mut self, slot: usize) {
+        let (line, weight) = self.line(slot);
+        line.chain.remove(slot);
+        line.weight -= weight;
+    }
+
+    fn victim(&mut self) -> usize {
+        self.has_evicted = true;
+        if self.main.weight <= self.main_limit
+            && let Some(slot) = self.small_victim()
+        {
+            return slot;
+        }
+        loop {
+            let slot = self.main.chain.oldest().expect("the cache is not empty");
+            match &mut self.states[slot].hits {
+                0 => return slot,
+                hits => *hits -= 1,
+            }
+            self.main.chain.make_newest(slot);
+        }
+    }
+}

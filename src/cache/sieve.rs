@@ -1,0 +1,43 @@
+//! SIEVE (Zhang and others, NSDI 2024). A hand walks from old to new, sparing once each object that
+//! was hit, and evicts the first that was not. Survivors stay where they are.
+
+use super::{
+    Entry, Policy,
+    chain::{Chain, set},
+};
+
+#[derive(Default)]
+pub(super) struct Sieve {
+    chain: Chain,
+    visited: Vec<bool>,
+    hand: Option<usize>,
+}
+
+impl Policy for Sieve {
+    fn on_insert(&mut self, slot: usize, _: Entry) {
+        set(&mut self.visited, slot, false);
+        self.chain.push_newest(slot);
+    }
+
+    fn on_hit(&mut self, slot: usize) {
+        self.visited[slot] = true;
+    }
+
+    fn on_remove(&mut self, slot: usize) {
+        if self.hand == Some(slot) {
+            self.hand = self.chain.newer_than(slot);
+        }
+        self.chain.remove(slot);
+    }
+
+    fn victim(&mut self) -> usize {
+        loop {
+            let slot = self.hand.or(self.chain.oldest());
+            let slot = slot.expect("the cache is not empty");
+            self.hand = self.chain.newer_than(slot);
+            if !std::mem::take(&mut self.visited[slot]) {
+                return slot;
+            }
+        }
+    }
+}

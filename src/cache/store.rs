@@ -1,0 +1,141 @@
+//! The store that a policy governs.
+
+use std::hash::{BuildHasher, Hash};
+
+use rustc_hash::{FxBuildHasher, FxHashMap};
+use slab::Slab;
+
+use super::{Capacity, Entry, Policy, fifo::Queue};
+
+struct Object<K, V> {
+    key: K,
+    value: V,
+    weight: u64,
+}
+
+/// A map that stays within a [`Capacity`] by evicting what its [`Policy`] picks.
+pub struct Cache<K, V> {
+    slots: FxHashMap<K, usize>,
+    objects: Slab<Object<K, V>>,
+    policy: Box<dyn Policy>,
+    capacity: Capacity,
+    used: u64,
+}
+
+impl<K, V> Cache<K, V> {
+    /// An empty cache.
+    pub fn new(capacity: Capacity, policy: Box<dyn Policy>) -> Self {
+        Self { slots: FxHashMap::default(), objects: Slab::new(), policy, capacity, used: 0 }
+    }
+
+    /// An empty cache that evicts the least recently used.
+    pub fn lru(capacity: Capacity) -> Self {
+        Self::new(capacity, Box::new(Queue::lru()))
+    }
+
+    /// How much it can hold.
+    pub fn capacity(&self) -> Capacity {
+        self.capacity
+    }
+
+    /// How much it holds, in the capacity's unit.
+    pub fn used(&self) -> u64 {
+        self.used
+    }
+
+    /// The number of objects.
+    pub fn len(&self) -> usize {
+        self.objects.len()
+    }
+
+    /// Whether it holds nothing.
+    pub fn is_empty(&self) -> bool {
+        self.objects.is_empty()
+    }
+
+    /// Whether an object of `size` bytes would fit without an eviction.
+    pub fn has_room_for(&self, size: u64) -> bool {
+        self.capacity.weight_of(size) <= self.capacity.limit() - self.used
+    }
+
+    /// The objects, in an order that depends only on the cache's history.
+    pub fn iter(&self) -> impl Iterator<Item = (&K, &V)> {
+        self.objects.iter().map(|(_, o)| (&o.key, &o.value))
+    }
+}
+
+impl<K: Hash + Eq + Clone, V> Cache<K, V> {
+    /// Looks an object up, and tells the policy of the hit.
+    pub fn get(&mut self, key: &K) -> Option<&mut V> {
+        let slot = *self.slots.get(key)?;
+        self.policy.on_hit(slot);
+        Some(&mut self.objects[slot].value)
+    }
+
+    /// Looks an object up without the policy's knowledge.
+    pub fn peek(&self, key: &K) -> Option<&V> {
+        Some(&self.objects[*self.slots.get(key)?].value)
+    }
+
+    /// Like [`Self::peek`], to change the value.
+    pub fn peek_mut(&mut self, key: &K) -> Option<&mut V> {
+        Some(&mut self.objects[*self.slots.get(key)?].value)
+    }
+
+    /// Stores an object of `size` bytes, and says whether it did.
+    ///
+    /// One that is larger than the whole cache is refused and evicts nothing. One that is there
+    /// already with the same weight gets the new value and keeps its standing.
+    pub fn insert(&mut self, key: K, value: V, size: u64) -> bool {
+        self.insert_evicting(key, value, size, |_, _| {})
+    }
+
+    /// Like [`Self::insert`], and hands each object that is evicted to `evicted`.
+    pub fn insert_evicting(
+        &mut self,
+        key: K,
+        value: V,
+        size: u64,
+        mut evicted: impl FnMut(K, V),
+    ) -> bool {
+        let weight = self.capacity.weight_of(size);
+        if let Some(&slot) = self.slots.get(&key) {
+            if self.objects[slot].weight == weight {
+                self.objects[slot].value = value;
+                return true;
+            }
+            self.take(slot);
+        }
+        if weight > self.capacity.limit() {
+            return false;
+        }
+        let entry = Entry { fingerprint: FxBuildHasher.hash_one(&key), weight };
+        self.policy.on_admit(entry);
+        while !self.has_room_for(size) {
+            let victim = self.policy.victim();
+            let Object { key, value, .. } = self.take(victim);
+            evicted(key, value);
+        }
+        let slot = self.objects.vacant_key();
+        self.slots.insert(key.clone(), slot);
+        self.objects.insert(Object { key, value, weight });
+        self.used += weight;
+        self.policy.on_insert(slot, entry);
+        true
+    }
+
+    /// Takes an object out.
+    pub fn remove(&mut self, key: &K) -> Option<V> {
+        let slot = *self.slots.get(key)?;
+        Some(self.take(slot).value)
+    }
+
+    fn take(&mut self, slot: usize) -> Object<K, V> {
+        let object = self.objects.try_remove(slot);
+        let object = object.expect("the policy's victim is a slot in use");
+        self.slots.remove(&object.key);
+        self.used -= object.weight;
+        self.policy.on_remove(slot);
+        object
+    }
+}

@@ -1,0 +1,38 @@
+//! `cachemu init`.
+
+use std::{io::Write, path::PathBuf};
+
+use super::{Failure, output};
+use crate::{
+    input::unknown,
+    report::create_file,
+    topology::{BUILT_INS, built_in},
+};
+
+/// Write a built-in topology to a file, to edit
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example: cachemu init edge my.toml")]
+pub(super) struct Args {
+    /// Which one (see `cachemu list`)
+    name: String,
+    /// Where to write it; `-` is standard output [default: NAME.toml]
+    file: Option<PathBuf>,
+    /// Overwrite the file if it exists
+    #[arg(long)]
+    force: bool,
+}
+
+pub(super) fn run(args: &Args) -> Result<(), Failure> {
+    let names = BUILT_INS.iter().map(|(name, _)| *name);
+    let text = built_in(&args.name)
+        .ok_or_else(|| Failure::BadInput(unknown("built-in", &args.name, names)))?;
+    let path = args.file.clone().unwrap_or_else(|| format!("{}.toml", args.name).into());
+    if path.as_os_str() == "-" {
+        return output::print(text);
+    }
+    let (written, path) =
+        (create_file(&path, args.force)?.write_all(text.as_bytes()), path.display());
+    written.map_err(|error| Failure::Failed(format!("cannot write {path}: {error}")))?;
+    tracing::info!("wrote {path}; run it with: cachemu run {path}");
+    Ok(())
+}

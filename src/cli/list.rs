@@ -1,0 +1,17 @@
+//! `cachemu list`.
+
+use super::{Failure, output};
+use crate::{report::table, topology::BUILT_INS};
+
+/// List the built-in topologies
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example: cachemu list")]
+pub(super) struct Args {}
+
+pub(super) fn run(_: &Args) -> Result<(), Failure> {
+    let row = |(name, text): &(&str, &str)| {
+        let about = text.lines().next().unwrap_or_default().trim_start_matches("# ");
+        vec![(*name).to_owned(), about.to_owned()]
+    };
+    output::print(&table(&BUILT_INS.iter().map(row).collect::<Vec<_>>(), &[]))
+}

@@ -1,0 +1,48 @@
+//! Log lines that start with the virtual time and the node.
+
+use std::fmt::Write;
+
+use tracing::{Event, Level, Subscriber, field::Field};
+use tracing_subscriber::{EnvFilter, Layer, layer::Context, prelude::*};
+
+use super::{Failure, output};
+use crate::{engine::current_position, input::printable};
+
+pub(super) const FILTER_VARIABLE: &str = "CACHEMU_LOG";
+
+struct Lines;
+
+impl<S: Subscriber> Layer<S> for Lines {
+    fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
+        let mut line = match current_position() {
+            Some((time, Some(node))) => format!("[{:.6}s {node}] ", time.as_secs_f64()),
+            Some((time, None)) => format!("[{:.6}s] ", time.as_secs_f64()),
+            None => String::new(),
+        };
+        line += match *event.metadata().level() {
+            Level::ERROR => "error: ",
+            Level::WARN => "warning: ",
+            _ => "",
+        };
+        event.record(&mut |field: &Field, value: &dyn std::fmt::Debug| {
+            let _ = match field.name() {
+                "message" => write!(line, "{value:?}"),
+                name => write!(line, " {name}={value:?}"),
+            };
+        });
+        output::note(&printable(&line));
+    }
+}
+
+pub(super) fn start(verbose: u8, quiet: bool) -> Result<(), Failure> {
+    // The QUIC and HTTP libraries log every packet; a user who wants that can name them.
+    let libraries = "quinn=error,quinn_proto=error,quinn_udp=error,rustls=error,rustyline=off,axum=error,hyper=error";
+    let level =
+        if quiet { "error" } else { ["info", "debug", "trace"][usize::from(verbose.min(2))] };
+    let filter = std::env::var(FILTER_VARIABLE).unwrap_or_else(|_| format!("{level},{libraries}"));
+    let filter = EnvFilter::try_new(&filter)
+        .map_err(|error| Failure::BadInput(format!("{FILTER_VARIABLE}: {error}")))?;
+    // A program that embeds this one may have a subscriber already, and then that one is used.
+    let _ = tracing_subscriber::registry().with(filter).with(Lines).try_init();
+    Ok(())
+}

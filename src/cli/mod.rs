@@ -1,0 +1,96 @@
+//! The command line: one file for each command.
+
+mod check;
+mod edge;
+mod init;
+mod list;
+mod logging;
+mod output;
+mod progress;
+mod run;
+mod topology_args;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::{RunError, input::InputError, topology::Registry};
+
+/// Emulates content-caching networks: repeatably, across processes, or live.
+#[derive(Debug, Parser)]
+#[command(
+    name = "cachemu",
+    version,
+    after_help = "Start with: cachemu run edge\n\n\
+                  Exit status: 0 success, 1 a run that failed or missed an expectation, 2 bad input, \
+                  130 interrupted."
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Log more: -v each request, -vv everything. CACHEMU_LOG takes a tracing filter instead
+    #[arg(short, long, global = true, action = clap::ArgAction::Count, help_heading = "Logging")]
+    verbose: u8,
+    /// Log nothing but errors, and show no progress
+    #[arg(short, long, global = true, conflicts_with = "verbose", help_heading = "Logging")]
+    quiet: bool,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    Run(run::Args),
+    Check(check::Args),
+    List(list::Args),
+    Init(init::Args),
+    /// Tools for erasure-coded edge caching
+    #[command(subcommand)]
+    Edge(edge::Command),
+}
+
+/// Why a command did not succeed.
+#[derive(Debug, thiserror::Error)]
+enum Failure {
+    #[error("{0}")]
+    BadInput(String),
+    #[error("{0}")]
+    Failed(String),
+    #[error("interrupted; the results are partial")]
+    Interrupted,
+}
+
+impl From<InputError> for Failure {
+    fn from(error: InputError) -> Self {
+        Self::BadInput(error.to_string())
+    }
+}
+
+impl From<RunError> for Failure {
+    fn from(error: RunError) -> Self {
+        Self::Failed(error.to_string())
+    }
+}
+
+/// The whole `cachemu` program, with the node kinds and policies of `registry`.
+///
+/// ```no_run
+/// fn main() -> std::process::ExitCode {
+///     cachemu::cli::main(&cachemu::Registry::default())
+/// }
+/// ```
+pub fn main(registry: &Registry) -> ExitCode {
+    let cli = Cli::parse();
+    let result = logging::start(cli.verbose, cli.quiet).and_then(|()| match cli.command {
+        Command::Run(args) => run::run(&args, registry, cli.quiet),
+        Command::Check(args) => check::run(&args, registry),
+        Command::List(args) => list::run(&args),
+        Command::Init(args) => init::run(&args),
+        Command::Edge(command) => edge::run(&command, registry),
+    });
+    let Err(failure) = result else { return ExitCode::SUCCESS };
+    output::note(&format!("error: {failure}"));
+    ExitCode::from(match failure {
+        Failure::Failed(_) => 1,
+        Failure::BadInput(_) => 2,
+        Failure::Interrupted => 130,
+    })
+}

@@ -1,0 +1,80 @@
+//! A partition that takes orders.
+
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use super::protocol::{Channel, Done, Job, Order, Report};
+use crate::{
+    engine::{Command, Model, NodeError, Partition},
+    units::Time,
+};
+
+/// An order is answered after about this long, so that Ctrl-C, progress and the watch for hung
+/// workers stay prompt. Where a run pauses has no effect on its result.
+const SLICE: Duration = Duration::from_millis(20);
+const EVENTS_PER_LOOK_AT_THE_CLOCK: u64 = 512;
+
+pub(super) struct Host {
+    model: Arc<Model>,
+    partition: Partition,
+    /// Kept between `send` and `receive`.
+    report: Option<Report>,
+}
+
+impl Host {
+    pub(super) fn new(model: Arc<Model>, local: &[bool], captured: &[bool]) -> Self {
+        Self { partition: Partition::new(model.clone(), local, captured), model, report: None }
+    }
+
+    pub(super) fn handle(&mut self, order: Order) -> Report {
+        self.partition.accept(order.arrivals);
+        let result = self.work(order.job);
+        Report {
+            next_event: self.partition.next_event(),
+            output: self.partition.take_output(),
+            result,
+        }
+    }
+
+    fn work(&mut self, job: Job) -> Result<Done, NodeError> {
+        Ok(match job {
+            Job::Advance(until) => {
+                let started = Instant::now();
+                loop {
+                    let reached = self.partition.run_until(until, EVENTS_PER_LOOK_AT_THE_CLOCK)?;
+                    if reached >= until || started.elapsed() > SLICE {
+                        break Done::Reached(reached);
+                    }
+                }
+            }
+            Job::Apply(at, line) => {
+                self.apply(at, &line);
+                Done::Applied
+            }
+            Job::Snapshot => Done::Snapshot(self.partition.snapshot(), self.partition.statuses()),
+            Job::Show(nodes) => {
+                let show = |node| Ok(self.partition.show(node)?.to_string());
+                Done::Shown(nodes.into_iter().map(show).collect::<Result<_, NodeError>>()?)
+            }
+        })
+    }
+
+    /// The coordinator has checked the line against the same model.
+    fn apply(&mut self, at: Time, line: &str) {
+        if let Ok(Command::Fault(fault)) = Command::parse(line, &self.model) {
+            self.partition.apply(at, &fault);
+        }
+    }
+}
+
+impl Channel for Host {
+    fn send(&mut self, order: Order) {
+        self.report = Some(self.handle(order));
+    }
+
+    fn receive(&mut self) -> Result<Report, String> {
+        self.report.take().ok_or_else(|| "it was given no order".into())
+    }
+}

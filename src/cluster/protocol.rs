@@ -1,0 +1,50 @@
+//! What the coordinator asks of a partition, and what it hears back. Each order gets one report.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    engine::{Arrival, NodeError, NodeId, NodeStatus, Output, Snapshot},
+    units::Time,
+};
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) struct Order {
+    /// Frames to take in first.
+    pub(super) arrivals: Vec<Arrival>,
+    pub(super) job: Job,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) enum Job {
+    /// Run the events before this time, or as many as fit in a short while.
+    Advance(Time),
+    /// Apply a command at this time.
+    Apply(Time, String),
+    Snapshot,
+    Show(Vec<NodeId>),
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) struct Report {
+    pub(super) next_event: Time,
+    pub(super) output: Output,
+    pub(super) result: Result<Done, NodeError>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) enum Done {
+    /// Every event before this time has run.
+    Reached(Time),
+    Applied,
+    Snapshot(Snapshot, Vec<NodeStatus>),
+    /// JSON, as text.
+    Shown(Vec<String>),
+}
+
+/// The coordinator's end of a partition, here or in another process.
+pub(super) trait Channel {
+    fn send(&mut self, order: Order);
+
+    /// The report on the last order, or why there will be none.
+    fn receive(&mut self) -> Result<Report, String>;
+}

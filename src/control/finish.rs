@@ -1,0 +1,48 @@
+//! Ending a run: its books, its summary and its verdicts.
+
+use super::{Run, replay};
+use crate::{
+    cluster::RunError,
+    engine::{Snapshot, check_books},
+    report::{Outcome, Summary},
+    units::Time,
+};
+
+impl Run {
+    /// Runs to the end, and reports. A missed expectation is no error; ask the outcome.
+    pub fn complete(mut self) -> Result<Outcome, RunError> {
+        self.advance(Time::NEVER - self.now())?;
+        let outcome = self.finish();
+        outcome.failure().cloned().map_or(Ok(outcome), Err)
+    }
+
+    /// Reports on the run as far as it has come. Before its end, that is marked as partial.
+    pub fn finish(mut self) -> Outcome {
+        let (model, now) = (self.scenario.model.clone(), self.now());
+        let snapshot = self.coordinator.snapshot().map(|(snapshot, _)| snapshot);
+        let snapshot = snapshot.unwrap_or_else(|error| {
+            self.failure.get_or_insert(error);
+            Snapshot::empty(&model)
+        });
+        let totals = model.schema.sum(&snapshot.tally);
+        if self.failure.is_none() {
+            let unbalanced = |cause| RunError(format!("the books do not balance: {cause}"));
+            self.failure = check_books(&model.schema, &totals).map_err(unbalanced).err();
+        }
+        let mut summary = Summary::new(&model, now, &snapshot);
+        summary.partial = now < self.end;
+        summary.judge(&self.scenario.expectations, &model.network);
+        let main_figures = model.schema.total_figures(&totals, false);
+        self.timeline.add_row(now, &model.schema, totals);
+        Outcome {
+            name: self.scenario.name.clone(),
+            warmup: model.warm.min(now) - Time::ZERO,
+            elapsed: now - Time::ZERO,
+            replay: replay::bundle(&self),
+            timeline: self.timeline,
+            failure: self.failure,
+            summary,
+            main_figures,
+        }
+    }
+}

@@ -1,0 +1,111 @@
+//! The commands that only look: `nodes`, `show` and `help`.
+
+use serde_json::Value;
+
+use crate::{
+    cluster::{Coordinator, RunError},
+    engine::{COMMANDS, Direction, Model, NodeId},
+    report::{Align, metrics_table, number, table},
+};
+
+/// Longer lists end with a count of what is left out.
+const MAX_ROWS: usize = 50;
+
+pub(super) fn help() -> String {
+    let rows = COMMANDS.map(|(_, usage, effect)| vec![usage.to_owned(), effect.to_owned()]);
+    let note = "NODES, A and B are names, groups or globs: es3, es, es1*, es1,es2";
+    format!("{}\n{note}", table(&rows, &[]))
+}
+
+fn clip(mut rows: Vec<Vec<String>>) -> Vec<Vec<String>> {
+    if rows.len() > MAX_ROWS + 1 {
+        let more = rows.split_off(MAX_ROWS).len();
+        rows.push(vec![format!("… {more} more")]);
+    }
+    rows
+}
+
+/// Neighbours of one group that are doing alike share a line.
+pub(super) fn nodes(
+    coordinator: &mut Coordinator,
+    model: &Model,
+    nodes: &[NodeId],
+) -> Result<String, RunError> {
+    let (network, (_, statuses)) = (&model.network, coordinator.snapshot()?);
+    let facts = |node: &NodeId| {
+        (network.nodes[node.index()].group, &model.program(*node).kind, statuses[node.index()])
+    };
+    let alike = |a: &NodeId, b: &NodeId| a.index() + 1 == b.index() && facts(a) == facts(b);
+    let line = |run: &[NodeId]| {
+        let (first, (_, kind, status)) = (network.name(run[0]), facts(&run[0]));
+        let names = match run {
+            [_, .., last] => format!("{first}..{}", network.name(*last)),
+            _ => first.to_owned(),
+        };
+        vec![names, kind.clone(), status.to_string()]
+    };
+    let mut text = table(&clip(nodes.chunk_by(alike).map(line).collect()), &[]);
+
+    let is_broken = |way: Direction| coordinator.state().way(way).is_broken();
+    let ways = nodes.iter().flat_map(|node| &network.nodes[node.index()].ports);
+    let links: std::collections::BTreeSet<_> = ways.flat_map(|way| [*way, way.reverse()]).collect();
+    let cut = |way: Direction| {
+        let (from, to) = network.end_names(way);
+        match (is_broken(way), is_broken(way.reverse())) {
+            (true, false) => Some(vec![format!("cut {from} -> {to}")]),
+            (true, true) if way < way.reverse() => Some(vec![format!("cut {from} {to}")]),
+            _ => None,
+        }
+    };
+    for row in clip(links.into_iter().filter_map(cut).collect()) {
+        text += &format!("\n{}", row[0]);
+    }
+    Ok(text)
+}
+
+pub(super) fn show(
+    coordinator: &mut Coordinator,
+    model: &Model,
+    node: NodeId,
+) -> Result<String, RunError> {
+    let (snapshot, statuses) = coordinator.snapshot()?;
+    let (name, program) = (model.network.name(node), model.program(node));
+    let label = program.label.as_ref().map_or_else(String::new, |label| format!(" ({label})"));
+    let title = vec![format!("{name}{label}: {}, {}", program.kind, statuses[node.index()])];
+    let mut parts = vec![table(&[title], &[])];
+    parts.extend(describe(&coordinator.show(node)?));
+    parts.push(metrics_table(&model.schema.node_figures(&snapshot.tally, node.index())));
+    Ok(parts.join("\n"))
+}
+
+fn cell(value: &Value) -> String {
+    match value {
+        Value::String(text) => text.clone(),
+        Value::Number(real) if real.is_f64() => number(real.as_f64().into()),
+        other => other.to_string(),
+    }
+}
+
+/// An object's plain members as one table, and each of its lists of objects as another.
+fn describe(shown: &Value) -> Vec<String> {
+    let Value::Object(members) = shown else {
+        return Vec::from_iter((!shown.is_null()).then(|| table(&[vec![cell(shown)]], &[])));
+    };
+    let (mut facts, mut lists) = (Vec::new(), Vec::new());
+    for (key, value) in members {
+        match value.as_array().map(|items| (items, items.first())) {
+            Some((items, Some(Value::Object(first)))) => {
+                let row = |item: &Value| first.keys().map(|column| cell(&item[column])).collect();
+                let rows =
+                    [first.keys().cloned().collect()].into_iter().chain(items.iter().map(row));
+                let body =
+                    table(&clip(rows.collect()), &[Align::Right; 16]).replace('\n', "\n    ");
+                lists.push(format!("  {key}:\n    {body}"));
+            }
+            Some((_, None)) => facts.push(vec![format!("  {key}"), "none".into()]),
+            _ => facts.push(vec![format!("  {key}"), cell(value)]),
+        }
+    }
+    lists.insert(0, table(&facts, &[]));
+    lists
+}

@@ -1,0 +1,53 @@
+//! The topology that repeats a run: the one it began with, and whatever was done to it since.
+
+use toml::{Table, Value};
+
+use super::Run;
+use crate::{
+    engine::Command,
+    topology::{Bundle, FORMAT},
+};
+
+pub(super) fn bundle(run: &Run) -> Bundle {
+    let (scenario, now) = (&run.scenario, run.now());
+    let model = &scenario.model;
+    let mut table = Table::new();
+    table.insert("format".into(), (FORMAT as i64).into());
+    // TOML's integers are signed.
+    let seed =
+        i64::try_from(model.seed).map_or_else(|_| model.seed.to_string().into(), Value::from);
+    table.extend(scenario.resolved.clone());
+    table.insert("seed".into(), seed);
+
+    // A run that failed keeps its length, so that its replay comes to the same failure.
+    let is_cut_short = now < model.end && run.failure.is_none();
+    if is_cut_short {
+        table.insert("duration".into(), now.to_string().into());
+        table.insert("interval".into(), scenario.interval.to_string().into());
+        if model.warm > now {
+            table.insert("warmup".into(), now.to_string().into());
+        }
+    }
+    if is_cut_short || !run.typed.is_empty() {
+        let kept = if run.failure.is_none() { run.done } else { scenario.schedule.len() };
+        let scheduled =
+            scenario.schedule[..kept].iter().filter(|entry| entry.command != Command::Quit);
+        let mut commands: Vec<_> = scheduled.map(|entry| (entry.at, &entry.line)).collect();
+        // A stable sort: at one instant, what was scheduled came before what was typed.
+        commands.extend(run.typed.iter().map(|(at, line)| (*at, line)));
+        commands.sort_by_key(|(at, _)| *at);
+        let entry = |(at, line): (_, &String)| {
+            Value::Table(Table::from_iter([
+                ("at".into(), format!("{at}").into()),
+                ("do".into(), line.clone().into()),
+            ]))
+        };
+        table.remove("faults");
+        if !commands.is_empty() {
+            table.insert("faults".into(), Value::Array(commands.into_iter().map(entry).collect()));
+        }
+    }
+    let version = env!("CARGO_PKG_VERSION");
+    let text = format!("# Saved by cachemu {version}. Running this file repeats the run.\n{table}");
+    Bundle { text, files: scenario.files.clone() }
+}

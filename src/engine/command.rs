@@ -1,0 +1,212 @@
+//! The one command language of `[[faults]]`, the console and the control API.
+
+use super::{Direction, Model, Network, NodeId};
+use crate::{
+    input::unknown,
+    link::{LINK_KEYS, LinkChange},
+    units::Span,
+};
+
+/// Each command's word, how it is written, and what it does.
+pub(crate) const COMMANDS: [(&str, &str, &str); 19] = [
+    ("down", "down NODES", "Start an outage: frames are lost, timers wait, the cache is kept"),
+    ("up", "up NODES", "End an outage"),
+    ("crash", "crash NODES", "Drop the task with all its state"),
+    ("restart", "restart NODES", "Start the task anew"),
+    ("cut", "cut A [->] B", "Cut the links between A and B, or only the way from A to B"),
+    ("mend", "mend A [->] B", "Mend them"),
+    ("partition", "partition A,B / C,D", "Cut every link between the sets"),
+    ("heal", "heal", "Undo every partition"),
+    ("link", "link A [->] B KEY=VALUE...", "Change links, as in: link user es1 delay=50ms loss=5%"),
+    ("get", "get CLIENTS CONTENT", "Ask for a content now, and show how it was served"),
+    ("nodes", "nodes [NODES]", "Show which nodes are up, and which links are cut"),
+    ("show", "show NODE", "Show a node's cache, tables and figures"),
+    ("metrics", "metrics", "Show the figures so far"),
+    ("pause", "pause", "Stop the clock"),
+    ("resume", "resume", "Start it again"),
+    ("step", "step SPAN", "Advance by so much and pause, as in: step 10ms"),
+    ("speed", "speed FACTOR", "Set the virtual seconds per real second, as in: speed 10"),
+    ("quit", "quit", "End the run and report"),
+    ("help", "help", "Show this list"),
+];
+
+/// A command that changes what happens in the run, and is therefore recorded.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Fault {
+    Down(Vec<NodeId>),
+    Up(Vec<NodeId>),
+    Crash(Vec<NodeId>),
+    Restart(Vec<NodeId>),
+    Cut(Vec<Direction>),
+    Mend(Vec<Direction>),
+    Partition(Vec<Direction>),
+    Heal,
+    Link(Vec<Direction>, LinkChange),
+    Get(Vec<NodeId>, u64),
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Command {
+    Fault(Fault),
+    Nodes(Vec<NodeId>),
+    Show(NodeId),
+    Metrics,
+    Pause,
+    Resume,
+    Step(Span),
+    Speed(f64),
+    Quit,
+    Help,
+}
+
+impl Command {
+    pub(crate) fn parse(line: &str, model: &Model) -> Result<Self, String> {
+        let line = line.trim();
+        let (typed, rest) = line.split_once(char::is_whitespace).unwrap_or((line, ""));
+        let (verb, rest) = (typed.to_lowercase(), rest.trim());
+        let verb = if verb == "exit" { "quit" } else { &verb };
+        let Some((_, usage, _)) = COMMANDS.iter().find(|(word, ..)| *word == verb) else {
+            return Err(unknown("command", typed, COMMANDS.map(|(word, ..)| word)));
+        };
+        let misuse = || format!("write it as: {usage}");
+        if *usage == verb && !rest.is_empty() && verb != "help"
+            || *usage != verb && rest.is_empty() && verb != "nodes"
+        {
+            return Err(misuse());
+        }
+        let network = &model.network;
+        let nodes = |text: &str| network.select(&text.replace(char::is_whitespace, ","));
+        Ok(match verb {
+            "down" => Fault::Down(nodes(rest)?).into(),
+            "up" => Fault::Up(nodes(rest)?).into(),
+            "crash" => Fault::Crash(nodes(rest)?).into(),
+            "restart" => Fault::Restart(nodes(rest)?).into(),
+            "cut" | "mend" => match links(rest, network, misuse)? {
+                (_, rest) if !rest.is_empty() => return Err(misuse()),
+                (directions, _) if verb == "cut" => Fault::Cut(directions).into(),
+                (directions, _) => Fault::Mend(directions).into(),
+            },
+            "partition" => {
+                let sets: Result<Vec<_>, _> = rest.split('/').map(nodes).collect();
+                Fault::Partition(partition(&sets?, network, misuse)?).into()
+            }
+            "heal" => Fault::Heal.into(),
+            "link" => {
+                let (directions, words) = links(rest, network, misuse)?;
+                let pairs = assignments(&words).ok_or_else(|| {
+                    format!("{}; the keys are {}", misuse(), LINK_KEYS.join(", "))
+                })?;
+                Fault::Link(directions, LinkChange::new(pairs)?).into()
+            }
+            "get" => {
+                let (clients, content) =
+                    rest.rsplit_once(char::is_whitespace).ok_or_else(misuse)?;
+                get(nodes(clients)?, content, model)?.into()
+            }
+            "nodes" if rest.is_empty() => Self::Nodes(network.nodes().collect()),
+            "nodes" => Self::Nodes(nodes(rest)?),
+            "show" => match nodes(rest)?[..] {
+                [node] => Self::Show(node),
+                ref many => return Err(format!("`{rest}` is {} nodes; name one", many.len())),
+            },
+            "metrics" => Self::Metrics,
+            "pause" => Self::Pause,
+            "resume" => Self::Resume,
+            "step" => Self::Step(rest.parse::<Span>().map_err(|error| error.to_string())?),
+            "speed" => Self::Speed(parse_speed(rest)?),
+            "quit" => Self::Quit,
+            _ => Self::Help,
+        })
+    }
+}
+
+impl From<Fault> for Command {
+    fn from(fault: Fault) -> Self {
+        Self::Fault(fault)
+    }
+}
+
+/// Virtual seconds per real second, written as `10` or `10x`.
+pub(crate) fn parse_speed(text: &str) -> Result<f64, String> {
+    match text.trim_end_matches(['x', '×']).parse() {
+        Ok(speed) if (1e-6..=1e6).contains(&speed) => Ok(speed),
+        _ => Err(format!("`{text}` is not a speed; give a factor from 0.000001 to 1000000")),
+    }
+}
+
+fn get(clients: Vec<NodeId>, content: &str, model: &Model) -> Result<Fault, String> {
+    if let Some(&node) = clients.iter().find(|node| !model.program(**node).takes_get) {
+        let (name, kind) = (model.network.name(node), &model.program(node).kind);
+        return Err(format!("`{name}` is of kind {kind}, which makes no requests"));
+    }
+    Ok(Fault::Get(clients, model.catalog.find(content)?))
+}
+
+/// Reads `A B` or `A -> B`, and returns the directions and the words that follow.
+fn links(
+    text: &str,
+    network: &Network,
+    misuse: impl Fn() -> String,
+) -> Result<(Vec<Direction>, Vec<String>), String> {
+    let spaced = text.replace("->", " -> ").replace(", ", ",");
+    let words: Vec<_> = spaced.split_whitespace().collect();
+    let (from, to, both_ways, rest) = match &words[..] {
+        [from, "->", to, rest @ ..] => (from, to, false, rest),
+        [from, to, rest @ ..] if *to != "->" && !to.contains('=') => (from, to, true, rest),
+        _ => return Err(misuse()),
+    };
+    let mut directions = between(&network.select(from)?, &network.select(to)?, network);
+    if both_ways {
+        directions.extend(directions.clone().into_iter().map(Direction::reverse));
+    }
+    directions.sort_unstable();
+    directions.dedup();
+    if directions.is_empty() {
+        return Err(format!("there is no link between `{from}` and `{to}`"));
+    }
+    Ok((directions, rest.iter().map(|word| (*word).to_owned()).collect()))
+}
+
+fn between(from: &[NodeId], to: &[NodeId], network: &Network) -> Vec<Direction> {
+    let to: rustc_hash::FxHashSet<_> = to.iter().collect();
+    let out = from.iter().flat_map(|node| network.nodes[node.index()].ports.iter().copied());
+    out.filter(|direction| to.contains(&network.receiver(*direction).0)).collect()
+}
+
+fn partition(
+    sets: &[Vec<NodeId>],
+    network: &Network,
+    misuse: impl Fn() -> String,
+) -> Result<Vec<Direction>, String> {
+    if sets.len() < 2 {
+        return Err(misuse());
+    }
+    let mut sides = vec![None; network.nodes.len()];
+    for (side, node) in sets.iter().enumerate().flat_map(|(i, set)| set.iter().map(move |n| (i, n)))
+    {
+        if sides[node.index()].replace(side).is_some() {
+            return Err(format!("`{}` is on more than one side", network.name(*node)));
+        }
+    }
+    let crosses = |direction: &Direction| {
+        let ends = [network.sender(*direction), network.receiver(*direction).0];
+        matches!(ends.map(|end| sides[end.index()]), [Some(a), Some(b)] if a != b)
+    };
+    let directions: Vec<_> = network.directions().filter(crosses).collect();
+    match directions.is_empty() {
+        true => Err("there is no link between these sets".into()),
+        false => Ok(directions),
+    }
+}
+
+/// Reads `KEY=VALUE` words. A word without `=` continues the value before it, as in `rate=10 Mbps`.
+fn assignments(words: &[String]) -> Option<Vec<(String, String)>> {
+    let mut pairs: Vec<(String, String)> = Vec::new();
+    for word in words {
+        match word.split_once('=') {
+            Some((key, value)) => pairs.push((key.to_owned(), value.to_owned())),
+            None => pairs.last_mut()?.1 += &format!(" {word}"),
+        }
+    }
+    (!pairs.is_empty()).then_some(pairs)
+}

@@ -1,0 +1,225 @@
+//! A node's only way to the world.
+
+use std::{cell::RefCell, fmt, future::poll_fn, rc::Rc, sync::Arc, task::Poll};
+
+use super::{
+    Model, Network, NextHop, NodeId, Port, Request, Sighting, net_metrics as net,
+    world::{Mailbox, Pending, World},
+};
+use crate::{
+    metrics::{Counter, Histogram, Requests},
+    random::Random,
+    units::{Span, Time},
+    wire::{Frame, ndn::Name},
+    workload::Catalog,
+};
+
+/// What wakes a node.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Event {
+    /// A frame has arrived.
+    Frame {
+        /// Where.
+        port: Port,
+        /// What.
+        frame: Frame,
+    },
+    /// A timer is due. This is the token that it was set with.
+    Timer(u64),
+    /// The `get` command asks a client for this content. Answer with [`Context::reply`].
+    Get(u64),
+}
+
+/// Names a timer, to cancel it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct TimerId {
+    slot: u32,
+    stamp: u64,
+}
+
+/// A node's clock, ports, random numbers and metrics.
+///
+/// To keep runs repeatable a node must use nothing else: no socket, wall clock or global. Awaiting
+/// any future but [`Self::next`] ends the run with an error.
+pub struct Context {
+    world: Rc<RefCell<World>>,
+    model: Arc<Model>,
+    node: NodeId,
+    life: u32,
+    random: Option<Box<Random>>,
+}
+
+impl fmt::Debug for Context {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Context({})", self.name())
+    }
+}
+
+impl Context {
+    pub(super) fn new(world: Rc<RefCell<World>>, node: NodeId) -> Self {
+        let model = world.borrow().model.clone();
+        let life = world.borrow().nodes[node.index()].life;
+        Self { world, model, node, life, random: None }
+    }
+
+    /// Waits for the next frame, timer or command.
+    pub async fn next(&mut self) -> Event {
+        self.next_showing(|| serde_json::Value::Null).await
+    }
+
+    /// Like [`Self::next`]. If a user looks at the node meanwhile, they see what `show` returns.
+    pub async fn next_showing(&mut self, show: impl Fn() -> serde_json::Value) -> Event {
+        poll_fn(|_| {
+            let mail = std::mem::replace(&mut self.world.borrow_mut().mailbox, Mailbox::Waiting);
+            match mail {
+                Mailbox::Event(event) => return Poll::Ready(event),
+                Mailbox::Show => self.world.borrow_mut().mailbox = Mailbox::Shown(show()),
+                _ => {}
+            }
+            Poll::Pending
+        })
+        .await
+    }
+
+    /// The virtual time.
+    #[inline]
+    pub fn now(&self) -> Time {
+        self.world.borrow().now
+    }
+
+    /// This node.
+    pub fn id(&self) -> NodeId {
+        self.node
+    }
+
+    /// This node's name.
+    pub fn name(&self) -> &str {
+        self.model.network.name(self.node)
+    }
+
+    /// Whether this task was started by `restart`, rather than with the run.
+    pub fn is_restarted(&self) -> bool {
+        self.life > 0
+    }
+
+    /// The nodes and links, as the topology declares them.
+    pub fn network(&self) -> &Network {
+        &self.model.network
+    }
+
+    /// The contents.
+    pub fn catalog(&self) -> &Catalog {
+        &self.model.catalog
+    }
+
+    /// This node's ports.
+    pub fn ports(&self) -> impl ExactSizeIterator<Item = Port> + Clone + use<> {
+        self.model.network.ports(self.node)
+    }
+
+    /// The node at the other end of a port.
+    pub fn peer(&self, port: Port) -> NodeId {
+        self.model.network.peer(self.node, port)
+    }
+
+    /// Sends a frame. Whether it arrives is up to the link.
+    #[inline]
+    pub fn send(&self, port: Port, frame: Frame) {
+        self.world.borrow_mut().send(self.node, port, frame);
+    }
+
+    /// The ways towards `name` that the routing view knows, shortest first.
+    pub fn next_hops(&self, name: &Name) -> Rc<[NextHop]> {
+        let mut world = self.world.borrow_mut();
+        let routes = world.routes.as_mut();
+        routes.map_or_else(Rc::default, |routes| routes.next_hops(&self.model, self.node, name))
+    }
+
+    /// Asks for [`Event::Timer`] with `token` after so long.
+    pub fn set_timer(&self, after: Span, token: u64) -> TimerId {
+        self.set_timer_at(self.now() + after, token)
+    }
+
+    /// Asks for [`Event::Timer`] with `token` at that time, or now if it is past.
+    pub fn set_timer_at(&self, at: Time, token: u64) -> TimerId {
+        let world = &mut *self.world.borrow_mut();
+        let stamp = world.nodes[self.node.index()].source.stamp();
+        let timer = Pending::Timer { node: self.node, life: self.life, token, stamp };
+        TimerId { slot: world.queue.push(at.max(world.now), stamp, timer), stamp }
+    }
+
+    /// Cancels a timer. Nothing happens if it has already fired.
+    pub fn cancel_timer(&self, timer: TimerId) {
+        if let Some(event) = self.world.borrow_mut().queue.get_mut(timer.slot)
+            && matches!(event, Pending::Timer { stamp, .. } if *stamp == timer.stamp)
+        {
+            *event = Pending::Cancelled;
+        }
+    }
+
+    /// This node's random numbers.
+    pub fn random(&mut self) -> &mut Random {
+        let stream = self.random.take().unwrap_or_else(|| self.stream("").into());
+        self.random.insert(stream)
+    }
+
+    /// A further stream of this node's own. Give a workload one, and its requests stay the same
+    /// whatever else the node draws.
+    pub fn stream(&self, label: &str) -> Random {
+        Random::new(self.model.seed, &format!("node {} {} {label}", self.name(), self.life))
+    }
+
+    /// Whether the warm-up is over.
+    pub fn is_measuring(&self) -> bool {
+        self.now() >= self.model.warm
+    }
+
+    /// Adds one to a counter, unless this is the warm-up.
+    pub fn count(&self, counter: Counter) {
+        self.add(counter, 1);
+    }
+
+    /// Adds to a counter, unless this is the warm-up.
+    pub fn add(&self, counter: Counter, amount: u64) {
+        if self.is_measuring() {
+            self.add_always(counter, amount);
+        }
+    }
+
+    /// Adds to a counter, during the warm-up too: for what must never happen.
+    pub fn add_always(&self, counter: Counter, amount: u64) {
+        self.world.borrow_mut().add(self.node, counter, amount);
+    }
+
+    /// Records a span, unless this is the warm-up.
+    pub fn record(&self, histogram: Histogram, span: Span) {
+        if self.is_measuring() {
+            self.world.borrow_mut().record(self.node, histogram, span);
+        }
+    }
+
+    /// Enters a request in the ledger. It fails if it is dropped before it is completed.
+    pub fn begin_request(&self, ledger: Requests) -> Request {
+        Request::begin(self.world.clone(), self.node, ledger)
+    }
+
+    /// Counts a frame that made no sense, in `net.frames_malformed`.
+    pub fn malformed(&self, port: Port, cause: impl fmt::Display) {
+        self.add_always(net::MALFORMED, 1);
+        tracing::debug!("malformed frame from {}: {cause}", self.network().name(self.peer(port)));
+    }
+
+    /// Tells the user something that they asked for, such as how a `get` was served.
+    pub fn reply(&self, text: impl Into<String>) {
+        let world = &mut *self.world.borrow_mut();
+        world.output.replies.push((world.now, self.node, text.into()));
+    }
+
+    /// Hands a frame that arrived on `port` to the outside program that stands in for this node.
+    pub(crate) fn pass_outside(&self, port: Port, frame: Frame) {
+        let direction = self.model.network.direction(self.node, port).reverse();
+        let sighting = Sighting { at: self.now(), direction, is_arrival: true, frame };
+        self.world.borrow_mut().output.outside.push(sighting);
+    }
+}

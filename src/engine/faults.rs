@@ -1,0 +1,120 @@
+//! What commands and random outages do to a partition.
+//!
+//! Every partition applies every fault and runs every outage process, also for nodes that are
+//! elsewhere, so that all agree on the network's state without exchanging a word.
+
+use super::{
+    Fault, NodeId, Outage,
+    queue::Source,
+    routing::{Change, Routes},
+    world::{Pending, World},
+};
+use crate::{random::Random, units::Span};
+
+/// The alternation of one node between up and down.
+#[derive(Debug)]
+pub(super) struct OutageProcess {
+    outage: Outage,
+    is_down: bool,
+    random: Random,
+    source: Source,
+}
+
+impl World {
+    /// Starts a node's outages in their steady state, so that they need no warm-up.
+    pub(super) fn begin_outages(&mut self, node: NodeId) {
+        let network = &self.model.network;
+        let Some(outage) = network.nodes[node.index()].outage else { return };
+        let mut random = Random::new(self.model.seed, &format!("outage {}", network.name(node)));
+        let is_down = !random.chance(outage.availability);
+        self.state.nodes[node.index()].outage = is_down;
+        if 0.0 < outage.availability && outage.availability < 1.0 {
+            let source = Source::outages(node);
+            self.outages.insert(node, OutageProcess { outage, is_down, random, source });
+            self.schedule_turn(node);
+        }
+    }
+
+    fn schedule_turn(&mut self, node: NodeId) {
+        let process = self.outages.get_mut(&node).expect("the node has outages");
+        let Outage { availability, mean_down } = process.outage;
+        let odds = if process.is_down { 1.0 } else { availability / (1.0 - availability) };
+        let mean = Span::from_secs_f64(mean_down.as_secs_f64() * odds);
+        let period = process.random.exponential(mean).max(Span::from_nanos(1));
+        self.queue.push(self.now + period, process.source.stamp(), Pending::Outage(node));
+    }
+
+    /// Ends one period of a node's outage process, and begins the other.
+    pub(super) fn turn_outage(&mut self, node: NodeId) {
+        let process = self.outages.get_mut(&node).expect("the node has outages");
+        process.is_down ^= true;
+        let is_down = process.is_down;
+        self.state.nodes[node.index()].outage = is_down;
+        self.schedule_turn(node);
+        self.release(node);
+        if Routes::depends_on(&self.model, node) {
+            self.tell_routing(Change::Outage(node, is_down));
+        }
+    }
+
+    fn tell_routing(&mut self, change: Change) {
+        if self.routes.is_some() {
+            let (at, stamp) = (self.now + self.model.convergence, self.routing_source.stamp());
+            self.queue.push(at, stamp, Pending::Routing(change.into()));
+        }
+    }
+
+    /// If the node is up, lets the events that waited for it happen now, in their order.
+    fn release(&mut self, node: NodeId) {
+        let state = &mut self.nodes[node.index()];
+        if self.state.nodes[node.index()].is_up() {
+            for slot in state.held.drain(..) {
+                self.queue.schedule(self.now, state.commands.stamp(), slot);
+            }
+        }
+    }
+
+    fn schedule_command(&mut self, node: NodeId, event: Pending) {
+        let state = &mut self.nodes[node.index()];
+        if state.is_local {
+            self.queue.push(self.now, state.commands.stamp(), event);
+        }
+    }
+
+    pub(super) fn schedule_start(&mut self, node: NodeId) {
+        self.schedule_command(node, Pending::Start { node, life: self.nodes[node.index()].life });
+    }
+
+    /// Disowns the events of a task that has been dropped.
+    fn end_life(&mut self, node: NodeId) {
+        let state = &mut self.nodes[node.index()];
+        state.life += 1;
+        for slot in state.held.drain(..) {
+            self.queue.take(slot);
+        }
+    }
+
+    /// Applies a command. The tasks of nodes that crash or restart have been dropped.
+    pub(super) fn apply(&mut self, fault: &Fault) {
+        self.state.apply(fault);
+        match fault {
+            Fault::Up(nodes) => nodes.iter().for_each(|node| self.release(*node)),
+            Fault::Crash(nodes) => nodes.iter().for_each(|node| self.end_life(*node)),
+            Fault::Restart(nodes) => nodes.iter().for_each(|node| {
+                self.end_life(*node);
+                self.schedule_start(*node);
+            }),
+            Fault::Cut(directions) | Fault::Partition(directions) => {
+                directions.iter().for_each(|way| self.transmitters[way.index()].clear());
+            }
+            &Fault::Get(ref nodes, content) => {
+                for &node in nodes {
+                    self.schedule_command(node, Pending::Get { node, content });
+                }
+                return;
+            }
+            Fault::Down(_) | Fault::Mend(_) | Fault::Heal | Fault::Link(..) => {}
+        }
+        self.tell_routing(Change::Fault(fault.clone()));
+    }
+}

@@ -1,0 +1,37 @@
+//! The virtual clock, and the tasks that it drives.
+//!
+//! A node is an `async fn` that takes a [`Context`]. A node kind is a function that reads its
+//! settings from a [`Setup`] and returns that `async fn` as a [`Behaviour`].
+
+mod command;
+mod context;
+mod faults;
+mod log;
+mod model;
+mod net_metrics;
+mod network;
+mod partition;
+mod queue;
+mod request;
+mod routing;
+mod setup;
+mod state;
+mod task;
+mod world;
+
+pub(crate) use command::{COMMANDS, Command, Fault, parse_speed};
+pub use context::{Context, Event, TimerId};
+pub(crate) use log::{current_position, set_log_time};
+pub use model::Behaviour;
+pub(crate) use model::{Model, Program};
+pub(crate) use net_metrics::{check_books, net_layout};
+pub(crate) use network::{Direction, Group, Outage};
+pub use network::{Network, NodeId, Port};
+pub(crate) use partition::{Partition, Snapshot};
+pub use request::Request;
+pub use routing::NextHop;
+pub use setup::Setup;
+pub(crate) use setup::{Cohort, Draft, Shared};
+pub(crate) use state::{NetworkState, NodeStatus};
+pub(crate) use task::NodeError;
+pub(crate) use world::{Arrival, Output, Sighting};

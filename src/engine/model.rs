@@ -1,0 +1,72 @@
+//! Everything fixed about a run. All partitions have the same copy.
+
+use std::{fmt, pin::Pin, sync::Arc};
+
+use super::{Context, Network, NodeId};
+use crate::{
+    metrics::Schema,
+    units::{Span, Time},
+    wire::ndn::Name,
+    workload::Catalog,
+};
+
+pub(super) type Task = Pin<Box<dyn Future<Output = ()>>>;
+
+/// How to start a node. It is called at the start of the run, and again at each `restart`.
+#[derive(Clone)]
+pub struct Behaviour(Arc<dyn Fn(Context) -> Task + Send + Sync>);
+
+impl Behaviour {
+    /// Wraps a function that makes the node's task.
+    pub fn new<F>(start: impl Fn(Context) -> F + Send + Sync + 'static) -> Self
+    where
+        F: Future<Output = ()> + 'static,
+    {
+        Self(Arc::new(move |context| Box::pin(start(context))))
+    }
+
+    pub(super) fn start(&self, context: Context) -> Task {
+        self.0(context)
+    }
+}
+
+impl fmt::Debug for Behaviour {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Behaviour")
+    }
+}
+
+/// What some nodes run, and what the engine must know about it.
+#[derive(Debug)]
+pub(crate) struct Program {
+    pub(crate) kind: String,
+    /// The kind that other nodes take it for. It differs only for an external node.
+    pub(crate) role: String,
+    pub(crate) label: Option<String>,
+    pub(crate) behaviour: Behaviour,
+    pub(crate) takes_get: bool,
+    /// Whether routes may lead through it.
+    pub(crate) forwards: bool,
+    pub(crate) prefixes: Vec<Name>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Model {
+    pub(crate) seed: u64,
+    pub(crate) end: Time,
+    /// Nodes' metrics count from here on.
+    pub(crate) warm: Time,
+    pub(crate) convergence: Span,
+    pub(crate) network: Network,
+    pub(crate) catalog: Catalog,
+    pub(crate) schema: Schema,
+    pub(crate) programs: Vec<Program>,
+    /// Each node's entry in `programs`.
+    pub(crate) program_of: Vec<u32>,
+}
+
+impl Model {
+    pub(crate) fn program(&self, node: NodeId) -> &Program {
+        &self.programs[self.program_of[node.index()] as usize]
+    }
+}

@@ -1,0 +1,229 @@
+//! The graph as the topology declares it. It never changes during a run.
+
+use std::ops::Range;
+
+use indexmap::IndexMap;
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+use wildmatch::WildMatch;
+
+use crate::{input::unknown, link::LinkSettings, units::Span};
+
+/// A node's position in its topology, from 0.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct NodeId(pub(crate) u32);
+
+impl NodeId {
+    /// The position, to index a vector with.
+    pub const fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// One end of a link, numbered from 0 within its node in the order of the topology.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Port(pub(crate) u32);
+
+impl Port {
+    /// The number, to index a vector with.
+    pub const fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// One way over a link: twice the link's number, plus one for the way from its second end.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(crate) struct Direction(pub(crate) u32);
+
+impl Direction {
+    pub(crate) const fn index(self) -> usize {
+        self.0 as usize
+    }
+
+    pub(crate) const fn link(self) -> usize {
+        self.index() / 2
+    }
+
+    pub(crate) const fn reverse(self) -> Self {
+        Self(self.0 ^ 1)
+    }
+}
+
+/// A node that goes down and up at random, for exponentially distributed periods.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Outage {
+    pub(crate) availability: f64,
+    pub(crate) mean_down: Span,
+}
+
+#[derive(Debug)]
+pub(crate) struct Node {
+    pub(crate) name: String,
+    pub(crate) group: u32,
+    /// The way out of each port.
+    pub(crate) ports: Vec<Direction>,
+    pub(crate) outage: Option<Outage>,
+}
+
+/// The nodes of one `[nodes.NAME]` table.
+#[derive(Debug, Clone)]
+pub(crate) struct Group {
+    pub(crate) members: Range<u32>,
+}
+
+/// The nodes and links of a topology.
+#[derive(Debug, Default)]
+pub struct Network {
+    pub(crate) nodes: Vec<Node>,
+    pub(crate) groups: IndexMap<String, Group>,
+    by_name: FxHashMap<String, NodeId>,
+    /// Where each direction starts.
+    starts: Vec<(NodeId, Port)>,
+    /// Each link's entry in `link_tables`.
+    links: Vec<u32>,
+    pub(crate) link_tables: Vec<(String, LinkSettings)>,
+}
+
+impl Network {
+    /// Adds a group and its members. Returns the name that is already taken, if one is.
+    pub(crate) fn add_group(&mut self, group: &str, count: Option<u32>) -> Result<(), String> {
+        let first = self.nodes.len() as u32;
+        if self.by_name.contains_key(group) {
+            return Err(group.to_owned());
+        }
+        for number in 1..=count.unwrap_or(1) {
+            let name = count.map_or_else(|| group.to_owned(), |_| format!("{group}{number}"));
+            let id = NodeId(self.nodes.len() as u32);
+            if self.groups.contains_key(&name) || self.by_name.insert(name.clone(), id).is_some() {
+                return Err(name);
+            }
+            let group = self.groups.len() as u32;
+            self.nodes.push(Node { name, group, ports: Vec::new(), outage: None });
+        }
+        self.groups.insert(group.to_owned(), Group { members: first..self.nodes.len() as u32 });
+        Ok(())
+    }
+
+    /// Adds a link with the settings of the last entry in `link_tables`.
+    pub(crate) fn add_link(&mut self, ends: [NodeId; 2]) {
+        self.links.push(self.link_tables.len() as u32 - 1);
+        for end in ends {
+            let ports = &mut self.nodes[end.index()].ports;
+            let direction = Direction(self.starts.len() as u32);
+            self.starts.push((end, Port(ports.len() as u32)));
+            ports.push(direction);
+        }
+    }
+
+    /// Every node, in order.
+    pub fn nodes(&self) -> impl ExactSizeIterator<Item = NodeId> + Clone + use<> {
+        (0..self.nodes.len() as u32).map(NodeId)
+    }
+
+    /// A node's name.
+    pub fn name(&self, node: NodeId) -> &str {
+        &self.nodes[node.index()].name
+    }
+
+    /// The node of that name.
+    pub fn find(&self, name: &str) -> Option<NodeId> {
+        self.by_name.get(name).copied()
+    }
+
+    /// A node's position in its group, from 0.
+    pub fn index_in_group(&self, node: NodeId) -> usize {
+        let group = &self.groups[self.nodes[node.index()].group as usize];
+        (node.0 - group.members.start) as usize
+    }
+
+    /// A node's ports, in order.
+    pub fn ports(&self, node: NodeId) -> impl ExactSizeIterator<Item = Port> + Clone + use<> {
+        (0..self.nodes[node.index()].ports.len() as u32).map(Port)
+    }
+
+    /// The node at the other end of a port.
+    pub fn peer(&self, node: NodeId, port: Port) -> NodeId {
+        self.receiver(self.direction(node, port)).0
+    }
+
+    /// The settings that the link on a port starts with.
+    pub fn link(&self, node: NodeId, port: Port) -> &LinkSettings {
+        &self.link_table(self.direction(node, port).link()).1
+    }
+
+    /// The share of the time that `[outages]` leaves a node up.
+    pub fn availability(&self, node: NodeId) -> f64 {
+        self.nodes[node.index()].outage.map_or(1.0, |outage| outage.availability)
+    }
+
+    pub(crate) fn link_count(&self) -> usize {
+        self.links.len()
+    }
+
+    /// The name and the settings of the table that made a link.
+    pub(crate) fn link_table(&self, link: usize) -> &(String, LinkSettings) {
+        &self.link_tables[self.links[link] as usize]
+    }
+
+    pub(crate) fn directions(&self) -> impl Iterator<Item = Direction> + use<> {
+        (0..self.starts.len() as u32).map(Direction)
+    }
+
+    pub(crate) fn direction(&self, node: NodeId, port: Port) -> Direction {
+        self.nodes[node.index()].ports[port.index()]
+    }
+
+    pub(crate) fn sender(&self, direction: Direction) -> NodeId {
+        self.starts[direction.index()].0
+    }
+
+    pub(crate) fn receiver(&self, direction: Direction) -> (NodeId, Port) {
+        self.starts[direction.reverse().index()]
+    }
+
+    /// The names of a direction's sender and receiver.
+    pub(crate) fn end_names(&self, direction: Direction) -> (&str, &str) {
+        (self.name(self.sender(direction)), self.name(self.receiver(direction).0))
+    }
+
+    /// The nodes that `targets` means: names, groups or globs, between commas. None comes twice.
+    pub(crate) fn select(&self, targets: &str) -> Result<Vec<NodeId>, String> {
+        let mut selected = indexmap::IndexSet::<NodeId, rustc_hash::FxBuildHasher>::default();
+        for target in targets.split(',').map(str::trim).filter(|target| !target.is_empty()) {
+            if let Some(group) = self.groups.get(target) {
+                selected.extend(group.members.clone().map(NodeId));
+            } else if let Some(node) = self.find(target) {
+                selected.insert(node);
+            } else if target.contains(['*', '?']) {
+                let glob = WildMatch::new(target);
+                let mut found =
+                    self.nodes().filter(|node| glob.matches(self.name(*node))).peekable();
+                found.peek().ok_or_else(|| format!("no node matches `{target}`"))?;
+                selected.extend(found);
+            } else {
+                return Err(self.unknown_node(target));
+            }
+        }
+        match selected.is_empty() {
+            true => Err("a node's name is missing".into()),
+            false => Ok(selected.into_iter().collect()),
+        }
+    }
+
+    fn unknown_node(&self, target: &str) -> String {
+        let stem = target.trim_end_matches(|c: char| c.is_ascii_digit());
+        match self.groups.get(stem).map(|group| group.members.len()) {
+            Some(count) if self.find(stem).is_none() => {
+                format!("unknown node `{target}`; there are {stem}1 to {stem}{count}")
+            }
+            _ => unknown("node", target, self.targets()),
+        }
+    }
+
+    /// Every group's name, and then those of the members of groups.
+    pub(crate) fn targets(&self) -> impl Iterator<Item = &str> + Clone {
+        let nodes = self.nodes.iter().map(|node| node.name.as_str());
+        let members = nodes.filter(|name| !self.groups.contains_key(*name));
+        self.groups.keys().map(String::as_str).chain(members)
+    }
+}

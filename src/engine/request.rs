@@ -1,0 +1,74 @@
+//! The ledger of requests: each is completed, failed or still pending.
+
+use std::{cell::RefCell, fmt, rc::Rc};
+
+use super::{NodeId, world::World};
+use crate::{
+    metrics::{Histogram, Requests},
+    units::{Span, Time},
+};
+
+/// An open request. Dropping it fails it, so a crash fails all that a node had open.
+#[must_use = "a request fails when it is dropped"]
+pub struct Request {
+    world: Rc<RefCell<World>>,
+    node: NodeId,
+    ledger: Requests,
+    began: Time,
+    /// Held while the request is open, if it is measured.
+    open: Option<Rc<()>>,
+}
+
+impl World {
+    pub(super) fn record(&mut self, node: NodeId, histogram: Histogram, span: Span) {
+        let index = self.model.schema.seats[node.index()].histograms + histogram.0;
+        self.tally.histograms[index as usize].record(span.as_nanos());
+    }
+}
+
+impl Request {
+    pub(super) fn begin(shared: Rc<RefCell<World>>, node: NodeId, ledger: Requests) -> Self {
+        let mut world = shared.borrow_mut();
+        let began = world.now;
+        let open = (began >= world.model.warm).then(|| {
+            world.add(node, ledger.made, 1);
+            let index = world.counter_index(node, ledger.pending);
+            world.open_requests.entry(index).or_default().clone()
+        });
+        drop(world);
+        Self { world: shared, node, ledger, began, open }
+    }
+
+    /// Whether it was made after the warm-up. Count what belongs to it only if so.
+    pub fn is_measured(&self) -> bool {
+        self.open.is_some()
+    }
+
+    /// Closes it as completed, records its latency, and returns that.
+    pub fn complete(mut self) -> Span {
+        let mut world = self.world.borrow_mut();
+        let latency = world.now - self.began;
+        if self.open.take().is_some() {
+            world.add(self.node, self.ledger.completed, 1);
+            world.record(self.node, self.ledger.latency, latency);
+        }
+        latency
+    }
+
+    /// Closes it as failed.
+    pub fn fail(self) {}
+}
+
+impl Drop for Request {
+    fn drop(&mut self) {
+        if self.open.is_some() {
+            self.world.borrow_mut().add(self.node, self.ledger.failed, 1);
+        }
+    }
+}
+
+impl fmt::Debug for Request {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Request(since {})", self.began)
+    }
+}

@@ -1,0 +1,146 @@
+//! The routing view: a stand-in for a link-state protocol.
+//!
+//! It is a second copy of the network's state, to which every change comes one convergence delay
+//! late. Shortest paths by delay are worked out when first asked for after a change.
+
+use std::{cmp::Reverse, collections::BinaryHeap, rc::Rc};
+
+use indexmap::IndexMap;
+use rustc_hash::FxHashMap;
+
+use super::{Direction, Fault, Model, NetworkState, NodeId, Port};
+use crate::{units::Span, wire::ndn::Name};
+
+/// A way towards a name.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct NextHop {
+    /// Where to send.
+    pub port: Port,
+    /// The delay along the shortest path that starts there.
+    pub distance: Span,
+}
+
+/// Something that the view has yet to learn.
+#[derive(Debug)]
+pub(super) enum Change {
+    Fault(Fault),
+    Outage(NodeId, bool),
+}
+
+/// Delay and then hops, so that a path over links of no delay still has a direction.
+type Cost = (Span, u32);
+
+#[derive(Debug, Default)]
+struct Destination {
+    producers: Vec<NodeId>,
+    /// Of each node that produces or forwards and has a path. Empty until asked for.
+    costs: FxHashMap<NodeId, Cost>,
+    hops: FxHashMap<NodeId, Rc<[NextHop]>>,
+}
+
+#[derive(Debug)]
+pub(super) struct Routes {
+    view: NetworkState,
+    /// The longest prefix first.
+    destinations: IndexMap<Name, Destination>,
+}
+
+impl Routes {
+    /// `None` if nothing is announced, which saves the copy.
+    pub(super) fn new(model: &Model, state: &NetworkState) -> Option<Self> {
+        let mut destinations = IndexMap::<Name, Destination>::new();
+        for node in model.network.nodes() {
+            for prefix in &model.program(node).prefixes {
+                destinations.entry(prefix.clone()).or_default().producers.push(node);
+            }
+        }
+        destinations.sort_by_cached_key(|prefix, _| Reverse(prefix.len()));
+        (!destinations.is_empty()).then(|| Self { view: state.clone(), destinations })
+    }
+
+    /// Whether a node's health can matter to any route.
+    pub(super) fn depends_on(model: &Model, node: NodeId) -> bool {
+        model.program(node).forwards || !model.program(node).prefixes.is_empty()
+    }
+
+    pub(super) fn learn(&mut self, change: &Change) {
+        match change {
+            Change::Fault(fault) => self.view.apply(fault),
+            Change::Outage(node, down) => self.view.nodes[node.index()].outage = *down,
+        }
+        for destination in self.destinations.values_mut() {
+            destination.costs.clear();
+            destination.hops.clear();
+        }
+    }
+
+    /// The ways from `node` to the longest announced prefix of `name`, shortest first.
+    pub(super) fn next_hops(&mut self, model: &Model, node: NodeId, name: &Name) -> Rc<[NextHop]> {
+        let found = self.destinations.iter_mut().find(|(prefix, _)| prefix.is_prefix_of(name));
+        let Some((_, destination)) = found else {
+            return Rc::default();
+        };
+        if let Some(hops) = destination.hops.get(&node) {
+            return hops.clone();
+        }
+        if destination.costs.is_empty() {
+            destination.costs = shortest_paths(model, &self.view, &destination.producers);
+        }
+        let hops = alternatives(model, &self.view, &destination.costs, node);
+        destination.hops.entry(node).or_insert(hops).clone()
+    }
+}
+
+/// The cost of going over `direction` and then on at `rest`. Data must be able to come back.
+fn extend(view: &NetworkState, direction: Direction, rest: Cost) -> Option<Cost> {
+    let (out, back) = (view.way(direction), view.way(direction.reverse()));
+    (!out.is_broken() && !back.is_broken()).then(|| (rest.0 + out.settings.delay, rest.1 + 1))
+}
+
+/// Dijkstra's algorithm, outwards from the producers.
+fn shortest_paths(
+    model: &Model,
+    view: &NetworkState,
+    producers: &[NodeId],
+) -> FxHashMap<NodeId, Cost> {
+    let mut costs = FxHashMap::default();
+    let mut open: BinaryHeap<_> =
+        producers.iter().map(|p| Reverse(((Span::ZERO, 0), *p))).collect();
+    while let Some(Reverse((cost, node))) = open.pop() {
+        if !view.nodes[node.index()].is_up() || costs.contains_key(&node) {
+            continue;
+        }
+        costs.insert(node, cost);
+        for direction in &model.network.nodes[node.index()].ports {
+            let neighbour = model.network.receiver(*direction).0;
+            if model.program(neighbour).forwards
+                && !costs.contains_key(&neighbour)
+                && let Some(cost) = extend(view, direction.reverse(), cost)
+            {
+                open.push(Reverse((cost, neighbour)));
+            }
+        }
+    }
+    costs
+}
+
+/// Every neighbour whose own shortest path does not come back through `node`: the loop-free
+/// alternates of RFC 5286.
+fn alternatives(
+    model: &Model,
+    view: &NetworkState,
+    costs: &FxHashMap<NodeId, Cost>,
+    node: NodeId,
+) -> Rc<[NextHop]> {
+    let through = |port: Port| {
+        let direction = model.network.direction(node, port);
+        let rest = *costs.get(&model.network.receiver(direction).0)?;
+        let back = costs.get(&node).and_then(|own| extend(view, direction.reverse(), *own));
+        let cost = extend(view, direction, rest)?;
+        back.is_none_or(|back| rest < back).then_some((cost, port))
+    };
+    let mut ways: Vec<_> = model.network.ports(node).filter_map(through).collect();
+    ways.sort_unstable();
+    ways.into_iter().map(|((distance, _), port)| NextHop { port, distance }).collect()
+}

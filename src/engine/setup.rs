@@ -1,0 +1,168 @@
+//! What a node kind sees while the topology is read.
+
+use std::{
+    any::{Any, TypeId},
+    sync::Arc,
+};
+
+use super::{Behaviour, Network, NodeId, Program, net_layout};
+use crate::{
+    cache::{CacheConfig, Policies},
+    input::{InputError, Settings},
+    metrics::Layout,
+    wire::ndn::Name,
+    workload::{Catalog, Workload},
+};
+
+/// Nodes that share their settings: a group, or one member that has a table of its own.
+#[derive(Debug)]
+pub(crate) struct Cohort<'a> {
+    pub(crate) settings: Settings<'a>,
+    pub(crate) kind: String,
+    pub(crate) role: String,
+    pub(crate) nodes: Vec<NodeId>,
+    pub(crate) workload: Option<Workload>,
+}
+
+/// A topology that is read except for what each kind makes of its nodes.
+#[derive(Debug)]
+pub(crate) struct Draft<'a> {
+    pub(crate) root: Settings<'a>,
+    pub(crate) seed: u64,
+    pub(crate) network: Network,
+    pub(crate) catalog: Catalog,
+    pub(crate) cohorts: Vec<Cohort<'a>>,
+    pub(crate) policies: &'a Policies,
+}
+
+/// One value of each type, for what the kinds of a system work out together.
+#[derive(Debug, Default)]
+pub(crate) struct Shared(Vec<(TypeId, Arc<dyn Any + Send + Sync>)>);
+
+impl Shared {
+    pub(crate) fn get<T: Any + Send + Sync>(&self) -> Option<Arc<T>> {
+        let (_, value) = self.0.iter().find(|(id, _)| *id == TypeId::of::<T>())?;
+        value.clone().downcast().ok()
+    }
+}
+
+/// The settings of one group of nodes, the topology around it, and the place to declare its metrics.
+///
+/// It does not tell the run's duration: a run that is ended early must replay the same.
+#[derive(Debug)]
+pub struct Setup<'a> {
+    draft: &'a Draft<'a>,
+    cohort: &'a Cohort<'a>,
+    shared: &'a mut Shared,
+    warnings: &'a mut Vec<String>,
+    layout: Layout,
+    forwards: bool,
+    prefixes: Vec<Name>,
+}
+
+impl<'a> Setup<'a> {
+    pub(crate) fn new(
+        draft: &'a Draft<'a>,
+        cohort: &'a Cohort<'a>,
+        shared: &'a mut Shared,
+        warnings: &'a mut Vec<String>,
+    ) -> Self {
+        let layout = net_layout();
+        Self { draft, cohort, shared, warnings, layout, forwards: false, prefixes: Vec::new() }
+    }
+
+    pub(crate) fn finish(self, behaviour: Behaviour) -> Result<(Program, Layout), InputError> {
+        let program = Program {
+            kind: self.cohort.kind.clone(),
+            role: self.cohort.role.clone(),
+            label: self.cohort.settings.get("label")?,
+            behaviour,
+            takes_get: self.cohort.workload.is_some() && self.cohort.kind == self.cohort.role,
+            forwards: self.forwards,
+            prefixes: self.prefixes,
+        };
+        Ok((program, self.layout))
+    }
+
+    /// The group's own table, `[nodes.NAME]`.
+    pub fn settings(&self) -> &'a Settings<'a> {
+        &self.cohort.settings
+    }
+
+    /// A table at the top of the topology, such as `[edge]`; empty if there is none.
+    pub fn system_settings(&self, name: &str) -> Result<Settings<'a>, InputError> {
+        self.draft.root.table(name)
+    }
+
+    /// The nodes that are being set up.
+    pub fn nodes(&self) -> &'a [NodeId] {
+        &self.cohort.nodes
+    }
+
+    /// Every node and link.
+    pub fn network(&self) -> &'a Network {
+        &self.draft.network
+    }
+
+    /// The contents.
+    pub fn catalog(&self) -> &'a Catalog {
+        &self.draft.catalog
+    }
+
+    /// The run's seed.
+    pub fn seed(&self) -> u64 {
+        self.draft.seed
+    }
+
+    /// The metrics of each of these nodes.
+    pub fn metrics(&mut self) -> &mut Layout {
+        &mut self.layout
+    }
+
+    /// Reads the group's `capacity` and `policy`.
+    pub fn cache(&self) -> Result<CacheConfig, InputError> {
+        self.draft.policies.read(self.settings())
+    }
+
+    /// The group's requests. The kind must have been registered as a client.
+    pub fn workload(&self) -> Result<Workload, InputError> {
+        let cause = "this kind reads a workload, but was not registered as a client";
+        self.cohort.workload.clone().ok_or_else(|| self.settings().table_error(cause))
+    }
+
+    /// Makes these nodes a destination for Interests under `prefix` in the routing view.
+    pub fn announce(&mut self, prefix: Name) {
+        self.prefixes.push(prefix);
+    }
+
+    /// Lets routes lead through these nodes.
+    pub fn forward(&mut self) {
+        self.forwards = true;
+    }
+
+    /// Tells the user of something odd that is no error.
+    pub fn warn(&mut self, message: impl Into<String>) {
+        self.warnings.push(message.into());
+    }
+
+    /// The topology's one value of type `T`, which `make` makes for the first group that asks.
+    pub fn shared<T: Any + Send + Sync>(
+        &mut self,
+        make: impl FnOnce(&mut Self) -> Result<T, InputError>,
+    ) -> Result<Arc<T>, InputError> {
+        if let Some(value) = self.shared.get() {
+            return Ok(value);
+        }
+        let value = Arc::new(make(self)?);
+        self.shared.0.push((TypeId::of::<T>(), value.clone()));
+        Ok(value)
+    }
+
+    /// Every cohort that other nodes take for this kind.
+    pub(crate) fn cohorts_in_role(
+        &self,
+        role: &'a str,
+    ) -> impl Iterator<Item = &'a Cohort<'a>> + use<'a> {
+        self.draft.cohorts.iter().filter(move |cohort| cohort.role == role)
+    }
+}

@@ -1,0 +1,140 @@
+//! What faults have done to the network so far.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Direction, Fault, Network, NodeId};
+use crate::link::LinkSettings;
+
+/// How a node is doing.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum NodeStatus {
+    Up,
+    /// By a command.
+    Down,
+    /// By chance.
+    Outage,
+    Crashed,
+}
+
+impl fmt::Display for NodeStatus {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Up => "up",
+            Self::Down => "down",
+            Self::Outage => "outage",
+            Self::Crashed => "crashed",
+        })
+    }
+}
+
+/// The reasons for a node not to run. They are independent, so chance never undoes a command.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Health {
+    pub(super) down: bool,
+    pub(super) outage: bool,
+    pub(super) crashed: bool,
+}
+
+impl Health {
+    #[inline]
+    pub(super) fn is_up(self) -> bool {
+        self == Self::default()
+    }
+
+    pub(crate) fn status(self) -> NodeStatus {
+        match self {
+            Self { crashed: true, .. } => NodeStatus::Crashed,
+            Self { down: true, .. } => NodeStatus::Down,
+            Self { outage: true, .. } => NodeStatus::Outage,
+            _ => NodeStatus::Up,
+        }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Way {
+    pub(crate) settings: LinkSettings,
+    cut: bool,
+    partitioned: bool,
+    /// How often it has been broken. A frame that left under another number was on it at the time.
+    pub(super) breaks: u32,
+}
+
+impl Way {
+    #[inline]
+    pub(crate) fn is_broken(&self) -> bool {
+        self.cut || self.partitioned
+    }
+}
+
+/// The health of every node, and the settings of every direction of every link.
+#[derive(Debug, Clone)]
+pub(crate) struct NetworkState {
+    pub(super) nodes: Vec<Health>,
+    pub(super) ways: Vec<Way>,
+}
+
+impl NetworkState {
+    pub(crate) fn new(network: &Network) -> Self {
+        let way = |direction: Direction| Way {
+            settings: network.link_table(direction.link()).1,
+            cut: false,
+            partitioned: false,
+            breaks: 0,
+        };
+        let ways = network.directions().map(way).collect();
+        Self { nodes: vec![Health::default(); network.nodes.len()], ways }
+    }
+
+    pub(crate) fn way(&self, direction: Direction) -> &Way {
+        &self.ways[direction.index()]
+    }
+
+    /// Refuses a fault that would leave a link with settings that contradict each other.
+    pub(crate) fn check(&self, fault: &Fault, network: &Network) -> Result<(), String> {
+        if let Fault::Link(directions, change) = fault {
+            for direction in directions {
+                let mut settings = self.way(*direction).settings;
+                change.apply(&mut settings);
+                let (from, to) = network.end_names(*direction);
+                settings.check().map_err(|(_, cause)| format!("from {from} to {to}, {cause}"))?;
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn apply(&mut self, fault: &Fault) {
+        match fault {
+            Fault::Down(nodes) => self.each_node(nodes, |node| node.down = true),
+            Fault::Up(nodes) => {
+                self.each_node(nodes, |node| (node.down, node.outage) = (false, false))
+            }
+            Fault::Crash(nodes) => self.each_node(nodes, |node| node.crashed = true),
+            Fault::Restart(nodes) => self.each_node(nodes, |node| node.crashed = false),
+            Fault::Cut(directions) => self.each_way(directions, |way| {
+                (way.cut, way.breaks) = (true, way.breaks.wrapping_add(1));
+            }),
+            Fault::Partition(directions) => self.each_way(directions, |way| {
+                (way.partitioned, way.breaks) = (true, way.breaks.wrapping_add(1));
+            }),
+            Fault::Mend(directions) => {
+                self.each_way(directions, |way| (way.cut, way.partitioned) = (false, false));
+            }
+            Fault::Heal => self.ways.iter_mut().for_each(|way| way.partitioned = false),
+            Fault::Link(directions, change) => {
+                self.each_way(directions, |way| change.apply(&mut way.settings));
+            }
+            Fault::Get(..) => {}
+        }
+    }
+
+    fn each_node(&mut self, nodes: &[NodeId], change: impl Fn(&mut Health)) {
+        nodes.iter().for_each(|node| change(&mut self.nodes[node.index()]));
+    }
+
+    fn each_way(&mut self, directions: &[Direction], change: impl Fn(&mut Way)) {
+        directions.iter().for_each(|direction| change(&mut self.ways[direction.index()]));
+    }
+}

@@ -1,0 +1,106 @@
+//! Polling a node's task, and catching it when it breaks the rules.
+
+use std::{
+    any::Any,
+    cell::RefCell,
+    panic::{AssertUnwindSafe, catch_unwind},
+    rc::Rc,
+    sync::Arc,
+    task::{self, Wake, Waker},
+};
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    Context, NodeId, log,
+    model::Task,
+    world::{Mailbox, World},
+};
+use crate::units::Time;
+
+/// A node did something that ends the run.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[error("at {at}, node {node} {cause}")]
+pub(crate) struct NodeError {
+    at: Time,
+    node: String,
+    cause: String,
+}
+
+impl NodeError {
+    pub(super) fn new(world: &World, node: NodeId, cause: impl Into<String>) -> Self {
+        let node = world.model.network.name(node).to_owned();
+        Self { at: world.now, node, cause: cause.into() }
+    }
+}
+
+/// A waker that does nothing. The engine knows when to poll, so only a foreign future would keep one.
+struct Tripwire;
+
+#[expect(clippy::manual_noop_waker, reason = "its reference count is the point")]
+impl Wake for Tripwire {
+    fn wake(self: Arc<Self>) {}
+}
+
+/// The task of every node that runs here.
+pub(super) struct Tasks {
+    tasks: Vec<Option<Task>>,
+    tripwire: Arc<Tripwire>,
+    waker: Waker,
+}
+
+impl Tasks {
+    pub(super) fn new(nodes: usize) -> Self {
+        let tripwire = Arc::new(Tripwire);
+        let tasks = std::iter::repeat_with(|| None).take(nodes).collect();
+        Self { tasks, waker: tripwire.clone().into(), tripwire }
+    }
+
+    /// Makes the node's task. It runs when it is first polled.
+    pub(super) fn start(&mut self, world: &Rc<RefCell<World>>, node: NodeId) {
+        let context = Context::new(world.clone(), node);
+        let behaviour = world.borrow().model.program(node).behaviour.clone();
+        // Inside the task, so that a panic in the user's function is caught like any other.
+        self.tasks[node.index()] = Some(Box::pin(async move { behaviour.start(context).await }));
+    }
+
+    pub(super) fn stop(&mut self, node: NodeId) {
+        self.tasks[node.index()] = None;
+    }
+
+    /// Lets the node deal with its mailbox. A node whose task has returned ignores everything.
+    #[inline]
+    pub(super) fn poll(
+        &mut self,
+        world: &RefCell<World>,
+        node: NodeId,
+        now: Time,
+    ) -> Result<(), NodeError> {
+        let Some(task) = &mut self.tasks[node.index()] else { return Ok(()) };
+        log::enter(now, node);
+        let mut context = task::Context::from_waker(&self.waker);
+        let cause = match catch_unwind(AssertUnwindSafe(|| task.as_mut().poll(&mut context))) {
+            Ok(task::Poll::Ready(())) => {
+                self.stop(node);
+                return Ok(());
+            }
+            Ok(task::Poll::Pending) => {
+                let awaits_us =
+                    matches!(world.borrow().mailbox, Mailbox::Waiting | Mailbox::Shown(_));
+                if awaits_us && Arc::strong_count(&self.tripwire) == 2 {
+                    return Ok(());
+                }
+                "awaited something other than its context, which the virtual clock cannot drive"
+                    .into()
+            }
+            Err(panic) => format!("panicked: {}", panic_message(&*panic)),
+        };
+        self.stop(node);
+        Err(NodeError::new(&world.borrow(), node, cause))
+    }
+}
+
+fn panic_message(panic: &dyn Any) -> &str {
+    let owned = panic.downcast_ref::<String>().map(String::as_str);
+    owned.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message")
+}

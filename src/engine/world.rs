@@ -1,0 +1,320 @@
+//! The state that a partition's nodes act on: the clock, the queue, the links and the counts.
+
+use std::{collections::BTreeMap, rc::Rc, sync::Arc};
+
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use super::{
+    Direction, Event, Model, NetworkState, NodeId, Port,
+    faults::OutageProcess,
+    net_metrics as net,
+    queue::{Queue, Source},
+    routing::{Change, Routes},
+};
+use crate::{
+    link::{Fate, Transmitter},
+    metrics::{Counter, Tally},
+    random::Random,
+    units::Time,
+    wire::Frame,
+};
+
+/// An event in the queue.
+#[derive(Debug)]
+pub(super) enum Pending {
+    Frame {
+        direction: Direction,
+        breaks: u32,
+        frame: Frame,
+    },
+    Timer {
+        node: NodeId,
+        life: u32,
+        token: u64,
+        stamp: u64,
+    },
+    Cancelled,
+    Start {
+        node: NodeId,
+        life: u32,
+    },
+    Get {
+        node: NodeId,
+        content: u64,
+    },
+    /// A frame that an outside program sends in a node's name.
+    Outside {
+        node: NodeId,
+        port: Port,
+        frame: Frame,
+    },
+    Outage(NodeId),
+    Routing(Box<Change>),
+}
+
+/// A frame on its way into a partition: over a link, or from an outside program.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Arrival {
+    pub(crate) at: Time,
+    stamp: u64,
+    direction: Direction,
+    /// `None` for a frame from outside, which has yet to be sent over `direction`.
+    breaks: Option<u32>,
+    frame: Frame,
+}
+
+impl Arrival {
+    /// Frame number `serial` that an outside program sends over `direction`.
+    pub(crate) fn from_outside(model: &Model, sighting: Sighting, serial: u64) -> Self {
+        let Sighting { at, direction, frame, .. } = sighting;
+        let stamp = Source::outside(model.network.sender(direction)).nth(serial);
+        Self { at, stamp, direction, breaks: None, frame }
+    }
+
+    /// The node whose partition it is for.
+    pub(crate) fn node(&self, model: &Model) -> NodeId {
+        match self.breaks {
+            Some(_) => model.network.receiver(self.direction).0,
+            None => model.network.sender(self.direction),
+        }
+    }
+}
+
+/// A frame, seen as it left its sender or reached its receiver.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Sighting {
+    pub(crate) at: Time,
+    pub(crate) direction: Direction,
+    pub(crate) is_arrival: bool,
+    pub(crate) frame: Frame,
+}
+
+impl Sighting {
+    /// Where it was seen.
+    pub(crate) fn node(&self, model: &Model) -> NodeId {
+        match self.is_arrival {
+            true => model.network.receiver(self.direction).0,
+            false => model.network.sender(self.direction),
+        }
+    }
+}
+
+/// What a partition has for the world beyond it.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Output {
+    /// Frames for nodes in other partitions.
+    pub(crate) departures: Vec<Arrival>,
+    pub(crate) captured: Vec<Sighting>,
+    /// Frames for outside programs.
+    pub(crate) outside: Vec<Sighting>,
+    /// What nodes have to tell the user.
+    pub(crate) replies: Vec<(Time, NodeId, String)>,
+}
+
+#[derive(Debug)]
+pub(super) struct NodeState {
+    pub(super) is_local: bool,
+    pub(super) is_captured: bool,
+    /// Where its counters start in the tally.
+    counters: u32,
+    /// Changes at every crash, so that the timers of an earlier life are ignored.
+    pub(super) life: u32,
+    pub(super) source: Source,
+    pub(super) commands: Source,
+    /// A hash of every delivery to it.
+    pub(super) digest: u64,
+    /// The slots of events that came due while it was down.
+    pub(super) held: Vec<u32>,
+}
+
+/// What the engine has for the task that it is polling, or the task for it.
+#[derive(Debug, Default)]
+pub(super) enum Mailbox {
+    #[default]
+    Empty,
+    Event(Event),
+    /// The task is asked to describe itself.
+    Show,
+    Shown(serde_json::Value),
+    /// The task awaits its next event.
+    Waiting,
+}
+
+#[derive(Debug)]
+pub(super) struct World {
+    pub(super) model: Arc<Model>,
+    pub(super) now: Time,
+    pub(super) queue: Queue<Pending>,
+    pub(super) mailbox: Mailbox,
+    pub(super) state: NetworkState,
+    pub(super) nodes: Vec<NodeState>,
+    pub(super) transmitters: Vec<Transmitter>,
+    /// Frames delivered over each direction.
+    pub(super) traffic: Vec<u64>,
+    pub(super) outages: BTreeMap<NodeId, OutageProcess>,
+    pub(super) routes: Option<Routes>,
+    pub(super) routing_source: Source,
+    pub(super) tally: Tally,
+    /// By the index of a `pending` counter. Each open request holds a reference.
+    pub(super) open_requests: BTreeMap<usize, Rc<()>>,
+    pub(super) output: Output,
+}
+
+impl World {
+    pub(super) fn new(model: Arc<Model>, local: &[bool], captured: &[bool]) -> Self {
+        let network = &model.network;
+        let node = |id: NodeId| NodeState {
+            is_local: local[id.index()],
+            is_captured: captured[id.index()],
+            counters: model.schema.seats[id.index()].counters,
+            life: 0,
+            source: Source::node(id),
+            commands: Source::commands(id),
+            digest: 0,
+            held: Vec::new(),
+        };
+        let transmitter = |direction| {
+            let (from, to) = network.end_names(direction);
+            Transmitter::new(Random::new(model.seed, &format!("link {from} {to}")))
+        };
+        let mut world = Self {
+            now: Time::ZERO,
+            queue: Queue::new(),
+            mailbox: Mailbox::Empty,
+            state: NetworkState::new(network),
+            nodes: network.nodes().map(node).collect(),
+            transmitters: network.directions().map(transmitter).collect(),
+            traffic: vec![0; 2 * network.link_count()],
+            outages: BTreeMap::new(),
+            routes: None,
+            routing_source: Source::routing(),
+            tally: model.schema.empty_tally(),
+            open_requests: BTreeMap::new(),
+            output: Output::default(),
+            model: model.clone(),
+        };
+        for node in network.nodes() {
+            world.begin_outages(node);
+            world.schedule_start(node);
+        }
+        world.routes = Routes::new(&model, &world.state);
+        world
+    }
+
+    #[inline]
+    pub(super) fn counter_index(&self, node: NodeId, counter: Counter) -> usize {
+        (self.nodes[node.index()].counters + counter.0) as usize
+    }
+
+    #[inline]
+    pub(super) fn add(&mut self, node: NodeId, counter: Counter, amount: u64) {
+        let index = self.counter_index(node, counter);
+        self.tally.counters[index] += amount;
+    }
+
+    fn drop_frame(&mut self, node: NodeId, reason: Counter) {
+        self.add(node, net::DROPPED, 1);
+        self.add(node, reason, 1);
+    }
+
+    #[inline]
+    fn capture(&mut self, node: NodeId, direction: Direction, is_arrival: bool, frame: &Frame) {
+        if self.nodes[node.index()].is_captured {
+            let frame = frame.clone();
+            self.output.captured.push(Sighting { at: self.now, direction, is_arrival, frame });
+        }
+    }
+
+    #[inline]
+    pub(super) fn send(&mut self, node: NodeId, port: Port, mut frame: Frame) {
+        let (direction, length) = (self.model.network.direction(node, port), frame.len());
+        self.add(node, net::SENT, 1);
+        self.add(node, net::BYTES_SENT, length as u64);
+        if length > Frame::MAX_LEN {
+            return self.drop_frame(node, net::BY_SIZE);
+        }
+        self.capture(node, direction, false, &frame);
+        let way = self.state.way(direction);
+        if way.is_broken() {
+            return self.drop_frame(node, net::BY_CUT);
+        }
+        match self.transmitters[direction.index()].send(&way.settings, self.now, length) {
+            Fate::QueueFull => self.drop_frame(node, net::BY_QUEUE),
+            Fate::Lost => self.drop_frame(node, net::BY_LOSS),
+            Fate::Arrives { at, flipped_bit, again_at } => {
+                if let Some(bit) = flipped_bit {
+                    self.add(node, net::CORRUPTED, 1);
+                    frame.flip_bit(bit);
+                }
+                if let Some(again_at) = again_at {
+                    self.add(node, net::DUPLICATED, 1);
+                    self.launch(node, direction, again_at, frame.clone());
+                }
+                self.launch(node, direction, at, frame);
+            }
+        }
+    }
+
+    #[inline]
+    fn launch(&mut self, sender: NodeId, direction: Direction, at: Time, frame: Frame) {
+        let stamp = self.nodes[sender.index()].source.stamp();
+        let breaks = self.state.way(direction).breaks;
+        let (receiver, _) = self.model.network.receiver(direction);
+        if self.nodes[receiver.index()].is_local {
+            self.queue.push(at, stamp, Pending::Frame { direction, breaks, frame });
+        } else {
+            let breaks = Some(breaks);
+            self.output.departures.push(Arrival { at, stamp, direction, breaks, frame });
+        }
+    }
+
+    pub(super) fn accept(&mut self, arrival: Arrival) {
+        let Arrival { at, stamp, direction, breaks, frame } = arrival;
+        let (node, port) = self.model.network.receiver(direction.reverse());
+        let event = match breaks {
+            Some(breaks) => Pending::Frame { direction, breaks, frame },
+            None => Pending::Outside { node, port, frame },
+        };
+        self.queue.push(at, stamp, event);
+    }
+
+    /// Puts a frame that has crossed its link in the mailbox, and returns the node to poll.
+    #[inline]
+    pub(super) fn deliver(
+        &mut self,
+        direction: Direction,
+        breaks: u32,
+        frame: Frame,
+    ) -> Option<NodeId> {
+        let (node, port) = self.model.network.receiver(direction);
+        if self.state.way(direction).breaks != breaks {
+            self.drop_frame(node, net::BY_CUT);
+            return None;
+        }
+        if !self.state.nodes[node.index()].is_up() {
+            self.drop_frame(node, net::BY_DOWN);
+            return None;
+        }
+        self.add(node, net::DELIVERED, 1);
+        self.traffic[direction.index()] += 1;
+        self.capture(node, direction, true, &frame);
+        let sender = self.model.network.sender(direction);
+        let digest = &mut self.nodes[node.index()].digest;
+        *digest = chain(*digest, self.now, sender, &frame);
+        self.mailbox = Mailbox::Event(Event::Frame { port, frame });
+        Some(node)
+    }
+}
+
+/// Extends a node's digest by one delivery. An NDN Data packet ends with its signature, and an
+/// envelope's head holds its payload's checksum, so the rest of a body need not be read.
+#[inline]
+fn chain(digest: u64, at: Time, sender: NodeId, frame: &Frame) -> u64 {
+    let body = frame.body();
+    let sender_and_length = u64::from(sender.0) << 32 | body.len() as u64;
+    let facts = [at.as_nanos().to_le_bytes(), sender_and_length.to_le_bytes()];
+    let digest = xxh3_64_with_seed(facts.as_flattened(), digest);
+    let digest = xxh3_64_with_seed(frame.head(), digest);
+    xxh3_64_with_seed(&body[body.len().saturating_sub(32)..], digest)
+}

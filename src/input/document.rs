@@ -1,0 +1,282 @@
+//! A TOML document whose values remember their place and whether anyone asked for them.
+//!
+//! There is no schema: a key is valid if some reader asks for it. That is how a user's own node
+//! kind gets unknown-key errors and suggestions for free.
+
+use std::cell::RefCell;
+
+use toml::{
+    Spanned,
+    de::{DeTable, DeValue},
+};
+
+use super::{Files, InputError, Place, Scalar, Settings, did_you_mean, suggest::is_slip};
+
+const MAX_DEPTH: usize = 16;
+
+#[derive(Debug)]
+pub(super) struct Item {
+    pub(super) value: Value,
+    pub(super) place: Place,
+    /// Whether it came from the command line.
+    pub(super) typed: bool,
+    /// For the name of a data file, what to write instead when the document is saved.
+    pub(super) saved_as: RefCell<Option<String>>,
+}
+
+#[derive(Debug)]
+pub(super) enum Value {
+    Scalar(Scalar),
+    Array(Vec<Item>),
+    Table(Table),
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Table {
+    pub(super) entries: indexmap::IndexMap<String, Item>,
+    /// Every key that a reader asked for, present or not.
+    pub(super) asked: RefCell<indexmap::IndexSet<String>>,
+}
+
+/// A parsed file, with the overrides from the command line.
+#[derive(Debug)]
+pub(crate) struct Document {
+    root: Item,
+    pub(crate) files: Files,
+}
+
+impl Item {
+    fn new(value: Value, place: Place, typed: bool) -> Self {
+        Self { value, place, typed, saved_as: RefCell::default() }
+    }
+
+    fn to_toml(&self) -> toml::Value {
+        if let Some(path) = self.saved_as.borrow().clone() {
+            return path.into();
+        }
+        match &self.value {
+            Value::Scalar(Scalar::Text(text)) => text.clone().into(),
+            Value::Scalar(Scalar::Integer(number)) => (*number).into(),
+            Value::Scalar(Scalar::Float(number)) => (*number).into(),
+            Value::Scalar(Scalar::Boolean(flag)) => (*flag).into(),
+            Value::Array(items) => toml::Value::Array(items.iter().map(Self::to_toml).collect()),
+            Value::Table(table) => {
+                let entries = table.entries.iter();
+                toml::Value::Table(entries.map(|(k, v)| (k.clone(), v.to_toml())).collect())
+            }
+        }
+    }
+
+    /// The first key below here that nobody asked for and that `suspect` picks.
+    fn find_unasked(
+        &self,
+        path: &str,
+        suspect: &impl Fn(&Table, &str) -> bool,
+    ) -> Option<InputError> {
+        let table = match &self.value {
+            Value::Scalar(_) => return None,
+            Value::Array(items) => return items.iter().find_map(|i| i.find_unasked(path, suspect)),
+            Value::Table(table) => table,
+        };
+        let asked = table.asked.borrow();
+        table.entries.iter().find_map(|(key, item)| {
+            let path = join(path, key);
+            if asked.contains(key) {
+                return item.find_unasked(&path, suspect);
+            }
+            suspect(table, key).then(|| {
+                let hint = did_you_mean(key, asked.iter().map(String::as_str));
+                item.place.error(format!("unknown key `{path}`{hint}"))
+            })
+        })
+    }
+}
+
+pub(super) fn join(path: &str, key: &str) -> String {
+    match path {
+        "" => key.to_owned(),
+        _ => format!("{path}.{key}"),
+    }
+}
+
+/// Turns the parser's tree into ours. `locate` gives the place of a byte offset.
+struct Builder<F> {
+    locate: F,
+    typed: bool,
+}
+
+impl<F: Fn(usize) -> Place> Builder<F> {
+    fn table(&self, table: &DeTable<'_>, depth: usize) -> Result<Value, InputError> {
+        let mut entries = Vec::new();
+        for (key, value) in table {
+            let item = self.item(value, key.span().start, depth + 1)?;
+            entries.push((key.span().start, key.get_ref().to_string(), item));
+        }
+        entries.sort_by_key(|(offset, ..)| *offset);
+        Ok(Value::Table(Table {
+            entries: entries.into_iter().map(|(_, k, v)| (k, v)).collect(),
+            asked: RefCell::default(),
+        }))
+    }
+
+    fn item(
+        &self,
+        value: &Spanned<DeValue<'_>>,
+        offset: usize,
+        depth: usize,
+    ) -> Result<Item, InputError> {
+        let place = (self.locate)(offset);
+        if depth > MAX_DEPTH {
+            return Err(place.error(format!("this nests deeper than {MAX_DEPTH} levels")));
+        }
+        let too_large = || place.error("this number is too large");
+        let value = match value.get_ref() {
+            DeValue::String(text) => Value::Scalar(Scalar::Text(text.to_string())),
+            DeValue::Datetime(time) => Value::Scalar(Scalar::Text(time.to_string())),
+            DeValue::Boolean(flag) => Value::Scalar(Scalar::Boolean(*flag)),
+            DeValue::Integer(number) => Value::Scalar(Scalar::Integer(
+                i64::from_str_radix(number.as_str(), number.radix()).map_err(|_| too_large())?,
+            )),
+            DeValue::Float(number) => {
+                Value::Scalar(Scalar::Float(number.as_str().parse().map_err(|_| too_large())?))
+            }
+            DeValue::Array(values) => Value::Array(
+                values
+                    .iter()
+                    .map(|value| self.item(value, value.span().start, depth + 1))
+                    .collect::<Result<_, _>>()?,
+            ),
+            DeValue::Table(table) => self.table(table, depth)?,
+        };
+        Ok(Item::new(value, place, self.typed))
+    }
+}
+
+impl Document {
+    pub(crate) fn parse(text: &str, file: Place, files: Files) -> Result<Self, InputError> {
+        let mut starts = vec![0];
+        starts.extend(text.match_indices('\n').map(|(offset, _)| offset + 1));
+        let locate = |offset: usize| {
+            let number = starts.partition_point(|start| *start <= offset);
+            let end = starts.get(number).copied().unwrap_or(text.len());
+            // Only so much is quoted; a huge line of many items must not be scanned for each.
+            let start = starts[number - 1];
+            file.at_line(number, &text[start..text.floor_char_boundary(end.min(start + 200))])
+        };
+        let table = DeTable::parse(text).map_err(|error| {
+            let place = error.span().map_or(file.clone(), |at| locate(at.start));
+            place.error(format!("this is not valid TOML: {}", error.message()))
+        })?;
+        let builder = Builder { locate, typed: false };
+        let root = Item::new(builder.table(table.get_ref(), 0)?, file.clone(), false);
+        Ok(Self { root, files })
+    }
+
+    /// Applies `KEY=VALUE`. A value that is not TOML is a string, and an empty one removes the key.
+    pub(crate) fn set(&mut self, assignment: &str) -> Result<(), InputError> {
+        let place = Place::named(format!("--set {assignment}"));
+        let (path, text) = assignment
+            .split_once('=')
+            .ok_or_else(|| place.error("expected KEY=VALUE, such as nodes.es.count=30"))?;
+        let keys = split_keys(path)
+            .filter(|keys| keys.len() <= MAX_DEPTH)
+            .ok_or_else(|| place.error(format!("`{path}` is not a key")))?;
+        let (last, parents) = keys.split_last().expect("a key has a part");
+        let mut item = &mut self.root;
+        for key in parents {
+            item = item.child(key, &place)?;
+        }
+        let text = text.trim();
+        if text.is_empty() {
+            return item.remove(last, &place);
+        }
+        let builder = Builder { locate: |_| place.clone(), typed: true };
+        *item.child(last, &place)? = match DeValue::parse(text) {
+            Ok(value) => builder.item(&value, 0, keys.len())?,
+            Err(_) => Item::new(Value::Scalar(Scalar::Text(text.into())), place.clone(), true),
+        };
+        Ok(())
+    }
+
+    pub(crate) fn settings(&self) -> Settings<'_> {
+        Settings::root(&self.root, &self.files)
+    }
+
+    /// Fails on the first key that no reader asked for.
+    pub(crate) fn check_all_read(&self) -> Result<(), InputError> {
+        self.root.find_unasked("", &|_, _| true).map_or(Ok(()), Err)
+    }
+
+    /// Swaps an error for its likely root: a key that is a slip for one that was found missing.
+    pub(crate) fn explain(&self, error: InputError) -> InputError {
+        let slipped = |table: &Table, key: &str| {
+            let asked = table.asked.borrow();
+            let mut missing = asked.iter().filter(|k| !table.entries.contains_key(*k));
+            missing.any(|wanted| is_slip(key, wanted))
+        };
+        self.root.find_unasked("", &slipped).unwrap_or(error)
+    }
+
+    /// The document with its overrides applied and data files under their saved paths.
+    pub(crate) fn to_toml(&self) -> toml::Table {
+        match self.root.to_toml() {
+            toml::Value::Table(table) => table,
+            _ => unreachable!("the root is a table"),
+        }
+    }
+}
+
+impl Item {
+    /// The entry `key` of a table, made if missing; or an array's element by number, from 1.
+    fn child(&mut self, key: &str, place: &Place) -> Result<&mut Item, InputError> {
+        match &mut self.value {
+            Value::Table(table) => Ok(table
+                .entries
+                .entry(key.to_owned())
+                .or_insert_with(|| Item::new(Value::Table(Table::default()), place.clone(), true))),
+            Value::Array(items) => {
+                let index = element(key, items.len(), place)?;
+                Ok(&mut items[index])
+            }
+            Value::Scalar(_) => {
+                Err(place
+                    .error(format!("what comes before `{key}` is a plain value and has no keys")))
+            }
+        }
+    }
+
+    fn remove(&mut self, key: &str, place: &Place) -> Result<(), InputError> {
+        let removed = match &mut self.value {
+            Value::Table(table) => table.entries.shift_remove(key),
+            Value::Array(items) => Some(items.remove(element(key, items.len(), place)?)),
+            Value::Scalar(_) => None,
+        };
+        removed.map(drop).ok_or_else(|| {
+            place.error(format!("an empty value removes a key, but `{key}` is not set"))
+        })
+    }
+}
+
+fn element(key: &str, length: usize, place: &Place) -> Result<usize, InputError> {
+    match key.parse() {
+        Ok(number) if (1..=length).contains(&number) => Ok(number - 1),
+        _ => {
+            Err(place
+                .error(format!("`{key}` is no position in a list of {length}; the first is 1")))
+        }
+    }
+}
+
+/// Splits at the dots that are outside quotation marks.
+fn split_keys(path: &str) -> Option<Vec<String>> {
+    let mut keys = vec![String::new()];
+    let mut quoted = false;
+    for c in path.trim().chars() {
+        match c {
+            '"' | '\'' => quoted = !quoted,
+            '.' if !quoted => keys.push(String::new()),
+            _ => keys.last_mut()?.push(c),
+        }
+    }
+    (!quoted && keys.iter().all(|key| !key.is_empty())).then_some(keys)
+}

@@ -1,0 +1,98 @@
+//! The data files that a topology names, from disk or from a bundle.
+
+use std::{
+    cell::RefCell,
+    collections::BTreeMap,
+    fs::File,
+    io::Read,
+    path::{Path, PathBuf},
+};
+
+use bytes::Bytes;
+
+use super::{InputError, Place, decode_text};
+use crate::units::ByteSize;
+
+const MAX_DATA_FILE: ByteSize = ByteSize(1 << 30);
+
+/// A file that a setting named, read whole.
+#[derive(Debug, Clone)]
+pub struct DataFile {
+    /// The file, for errors.
+    pub place: Place,
+    /// Its content.
+    pub bytes: Bytes,
+}
+
+impl DataFile {
+    /// The content as text: UTF-8 or UTF-16, with `\n` ending each line.
+    pub fn text(&self) -> Result<String, InputError> {
+        decode_text(&self.bytes, &self.place)
+    }
+}
+
+/// Finds data files and keeps those it found, so that they can be saved or sent to a worker.
+#[derive(Debug, Default)]
+pub(crate) struct Files {
+    /// The folder of the topology; `None` if every file is in `kept` already.
+    folder: Option<PathBuf>,
+    /// By the relative path under which each is saved.
+    kept: RefCell<BTreeMap<String, Bytes>>,
+}
+
+impl Files {
+    pub(crate) fn in_folder(folder: &Path) -> Self {
+        Self { folder: Some(folder.to_owned()), kept: RefCell::default() }
+    }
+
+    pub(crate) fn bundled(files: BTreeMap<String, Bytes>) -> Self {
+        Self { folder: None, kept: files.into() }
+    }
+
+    /// The file and the path under which it is saved. A `typed` path starts from the working folder.
+    pub(super) fn open(&self, path: &str, typed: bool) -> Result<(DataFile, String), String> {
+        let mut kept = self.kept.borrow_mut();
+        let Some(folder) = &self.folder else {
+            let bytes = kept.get(path).cloned();
+            let bytes = bytes.ok_or_else(|| format!("`{path}` did not come with the topology"))?;
+            let place = Place::named(path);
+            return Ok((DataFile { place, bytes }, path.to_owned()));
+        };
+        let path = match typed {
+            true => PathBuf::from(path),
+            false => folder.join(path),
+        };
+        let bytes = read_file(&path, MAX_DATA_FILE)
+            .map_err(|cause| format!("cannot read `{}`: {cause}", path.display()))?;
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        let mut saved = format!("data/{name}");
+        for copy in 2.. {
+            if kept.get(&saved).is_none_or(|other| *other == bytes) {
+                break;
+            }
+            saved = format!("data/{copy}-{name}");
+        }
+        let bytes = kept.entry(saved.clone()).or_insert(bytes).clone();
+        let place = Place::named(path.display().to_string());
+        Ok((DataFile { place, bytes }, saved))
+    }
+
+    pub(crate) fn kept(&self) -> BTreeMap<String, Bytes> {
+        self.kept.borrow().clone()
+    }
+}
+
+/// Reads a file or a pipe, and gives up beyond `limit`.
+pub(crate) fn read_file(path: &Path, limit: ByteSize) -> Result<Bytes, String> {
+    let too_large = || format!("it is larger than the limit of {limit}");
+    let file = File::open(path).map_err(|error| error.to_string())?;
+    if file.metadata().is_ok_and(|facts| facts.len() > limit.0) {
+        return Err(too_large());
+    }
+    let mut bytes = Vec::new();
+    let length = file.take(limit.0 + 1).read_to_end(&mut bytes);
+    match length.map_err(|error| error.to_string())? as u64 > limit.0 {
+        true => Err(too_large()),
+        false => Ok(bytes.into()),
+    }
+}

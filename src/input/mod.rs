@@ -1,0 +1,21 @@
+//! Reading what people wrote: text in its usual encodings, tables, and settings that remember
+//! where they came from, so that every error can name its place.
+
+mod convert;
+mod document;
+mod error;
+mod files;
+mod settings;
+mod suggest;
+mod table;
+mod text;
+
+pub use convert::{FromSetting, Scalar};
+pub(crate) use document::Document;
+pub use error::{InputError, Place};
+pub use files::DataFile;
+pub(crate) use files::{Files, read_file};
+pub use settings::Settings;
+pub(crate) use suggest::{did_you_mean, unknown};
+pub(crate) use table::{Row, read_rows};
+pub(crate) use text::{decode_text, printable};

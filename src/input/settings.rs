@@ -1,0 +1,203 @@
+//! The view through which a reader asks a table for its keys.
+
+use std::{fmt, ops::RangeInclusive};
+
+use super::{
+    DataFile, Files, FromSetting, InputError, Place,
+    document::{Item, Table, Value, join},
+    unknown,
+};
+
+/// One table of a topology, such as `[nodes.es]`.
+///
+/// Asking for a key makes it valid; a key that nobody asks for is reported as unknown. So ask for
+/// every key that you support, also those that you end up not using.
+#[derive(Debug, Clone)]
+pub struct Settings<'a> {
+    /// Tables with their paths, searched in order: a node's own before its group's.
+    layers: Vec<(String, &'a Table)>,
+    path: String,
+    place: Place,
+    files: &'a Files,
+}
+
+impl<'a> Settings<'a> {
+    pub(super) fn root(item: &'a Item, files: &'a Files) -> Self {
+        let outer =
+            Self { layers: Vec::new(), path: String::new(), place: item.place.clone(), files };
+        outer.enter(String::new(), item).expect("the root is a table")
+    }
+
+    fn enter(&self, path: String, item: &'a Item) -> Result<Self, InputError> {
+        let Value::Table(table) = &item.value else {
+            return Err(item.place.error(format!("`{path}` must be a table")));
+        };
+        Ok(Self {
+            layers: vec![(path.clone(), table)],
+            path,
+            place: item.place.clone(),
+            files: self.files,
+        })
+    }
+
+    /// These settings, falling back on `base` for the keys that they lack.
+    pub(crate) fn over(mut self, base: &Self) -> Self {
+        self.layers.extend(base.layers.iter().cloned());
+        self
+    }
+
+    fn find(&self, key: &str) -> Option<(String, &'a Item)> {
+        for (_, table) in &self.layers {
+            table.asked.borrow_mut().insert(key.to_owned());
+        }
+        let mut layers = self.layers.iter();
+        layers.find_map(|(path, table)| Some((join(path, key), table.entries.get(key)?)))
+    }
+
+    /// Whether `key` is set.
+    pub fn has(&self, key: &str) -> bool {
+        self.find(key).is_some()
+    }
+
+    /// The value of `key`, if it is set.
+    pub fn get<T: FromSetting>(&self, key: &str) -> Result<Option<T>, InputError> {
+        let found = self.find(key);
+        found.map(|(path, item)| convert(&path, item)).transpose()
+    }
+
+    /// The value of `key`, or `default`.
+    pub fn get_or<T: FromSetting>(&self, key: &str, default: T) -> Result<T, InputError> {
+        Ok(self.get(key)?.unwrap_or(default))
+    }
+
+    /// The value of `key`, which must be set. `example` is a value to show if it is not.
+    pub fn require<T: FromSetting>(&self, key: &str, example: &str) -> Result<T, InputError> {
+        self.get(key)?.ok_or_else(|| {
+            let path = join(&self.path, key);
+            let cause = format!("`{path}` is missing; add a line such as {key} = {example}");
+            self.place.error(cause)
+        })
+    }
+
+    /// The value of `key`, if it is set, which must lie in `range`.
+    pub fn within<T>(&self, key: &str, range: RangeInclusive<T>) -> Result<Option<T>, InputError>
+    where
+        T: FromSetting + PartialOrd + fmt::Display,
+    {
+        match self.get(key)? {
+            Some(value) if !range.contains(&value) => {
+                let (least, most) = range.into_inner();
+                Err(self.error(key, format!("must be from {least} to {most}, not {value}")))
+            }
+            value => Ok(value),
+        }
+    }
+
+    /// The option that `key` names, in any letter case, if it is set.
+    pub fn choice<T: Clone>(
+        &self,
+        key: &str,
+        options: &[(&str, T)],
+    ) -> Result<Option<T>, InputError> {
+        let Some(typed) = self.get::<String>(key)? else {
+            return Ok(None);
+        };
+        let chosen = options.iter().find(|(n, _)| n.eq_ignore_ascii_case(&typed));
+        let names = options.iter().map(|(name, _)| *name);
+        match chosen {
+            Some((_, value)) => Ok(Some(value.clone())),
+            None => Err(self.error(key, unknown("value", &typed, names))),
+        }
+    }
+
+    /// The values of `key`, if it is set. A single value counts as a list of one.
+    pub fn list<T: FromSetting>(&self, key: &str) -> Result<Option<Vec<T>>, InputError> {
+        let values = |(path, item): (String, &Item)| match &item.value {
+            Value::Array(items) => items.iter().map(|item| convert(&path, item)).collect(),
+            _ => Ok(vec![convert(&path, item)?]),
+        };
+        self.find(key).map(values).transpose()
+    }
+
+    /// The table under `key`; an empty one if there is none.
+    pub fn table(&self, key: &str) -> Result<Self, InputError> {
+        match self.find(key) {
+            Some((path, item)) => self.enter(path, item),
+            None => Ok(Self { layers: Vec::new(), path: join(&self.path, key), ..self.clone() }),
+        }
+    }
+
+    /// The tables of an array such as `[[faults]]`.
+    pub fn tables(&self, key: &str) -> Result<Vec<Self>, InputError> {
+        let Some((path, item)) = self.find(key) else {
+            return Ok(Vec::new());
+        };
+        let Value::Array(items) = &item.value else {
+            let cause = format!("`{path}` must be a list of tables, each headed [[{path}]]");
+            return Err(item.place.error(cause));
+        };
+        let enter = |item| self.enter(path.clone(), item);
+        items.iter().map(enter).collect()
+    }
+
+    /// The keys that are set, in the order of the file, for a table whose keys the user chooses.
+    pub fn keys(&self) -> Vec<&'a str> {
+        let first = self.layers.first().map(|(_, table)| table.entries.keys());
+        first.into_iter().flatten().map(String::as_str).collect()
+    }
+
+    /// Like [`Self::has`], but without making `key` a valid one.
+    pub(crate) fn contains(&self, key: &str) -> bool {
+        self.layers.iter().any(|(_, table)| table.entries.contains_key(key))
+    }
+
+    /// Whether `key` holds a table.
+    pub(crate) fn is_table(&self, key: &str) -> bool {
+        matches!(self.find(key), Some((_, item)) if matches!(item.value, Value::Table(_)))
+    }
+
+    /// The data file that `key` names, if it is set. The file is saved with the run's results and
+    /// sent to its workers.
+    pub fn file(&self, key: &str) -> Result<Option<DataFile>, InputError> {
+        let Some((path, item)) = self.find(key) else {
+            return Ok(None);
+        };
+        let (file, saved_as) = self
+            .files
+            .open(&convert::<String>(&path, item)?, item.typed)
+            .map_err(|cause| self.error(key, cause))?;
+        item.saved_as.replace(Some(saved_as));
+        Ok(Some(file))
+    }
+
+    /// An error about `key`, at its line, or at the table's if it is not set.
+    pub fn error(&self, key: &str, cause: impl fmt::Display) -> InputError {
+        let (path, place) = match self.find(key) {
+            Some((path, item)) => (path, &item.place),
+            None => (join(&self.path, key), &self.place),
+        };
+        place.error(format!("`{path}`: {cause}"))
+    }
+
+    /// An error at the top of the file.
+    pub(crate) fn first_line_error(&self, cause: impl fmt::Display) -> InputError {
+        self.place.at_line(1, "").error(cause)
+    }
+
+    /// An error about the table as a whole.
+    pub fn table_error(&self, cause: impl fmt::Display) -> InputError {
+        match self.path.as_str() {
+            "" => self.place.error(cause),
+            path => self.place.error(format!("`{path}`: {cause}")),
+        }
+    }
+}
+
+fn convert<T: FromSetting>(path: &str, item: &Item) -> Result<T, InputError> {
+    let value = match &item.value {
+        Value::Scalar(value) => T::from_setting(value),
+        Value::Array(_) => Err("expected one value, not a list".into()),
+        Value::Table(_) => Err("expected a value, not a table".into()),
+    };
+    value.map_err(|cause| item.place.error(format!("`{path}`: {cause}")))
+}

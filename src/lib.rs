@@ -1,0 +1,28 @@
+//! An emulator of content-caching networks.
+//!
+//! Every node is an async task that exchanges real encoded messages under a virtual clock. To run
+//! a topology, load a [`Topology`] into a [`Scenario`] and drive it with a [`Run`]. To add a node kind
+//! or a cache policy, put it in a [`Registry`] and pass that to [`cli::main`].
+//!
+//! The modules are layers: each uses only those listed before it in `docs/architecture.md`.
+
+pub mod cache;
+pub mod cli;
+mod cluster;
+mod control;
+pub mod engine;
+pub mod input;
+pub mod link;
+pub mod metrics;
+pub mod random;
+mod report;
+pub mod systems;
+mod topology;
+pub mod units;
+pub mod wire;
+pub mod workload;
+
+pub use cluster::RunError;
+pub use control::{CommandError, Run};
+pub use report::{Outcome, Summary, Verdict};
+pub use topology::{Registry, Scenario, Topology};

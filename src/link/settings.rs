@@ -1,0 +1,137 @@
+//! The properties of a wired link, as a topology or a `link` command gives them.
+
+use crate::{
+    cache::Capacity,
+    input::{FromSetting, InputError, Scalar, Settings, unknown},
+    units::{BitRate, Probability, Span},
+};
+
+pub(crate) const LINK_KEYS: [&str; 9] = [
+    "delay",
+    "jitter",
+    "rate",
+    "queue",
+    "loss",
+    "burst_loss",
+    "burst_length",
+    "corrupt",
+    "duplicate",
+];
+
+/// How one direction of a link treats frames.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct LinkSettings {
+    /// From the last bit leaving to the last bit arriving.
+    pub delay: Span,
+    /// Each frame's delay is off by up to this much, either way, uniformly. Frames may overtake.
+    pub jitter: Span,
+    /// `None` sends in no time.
+    pub rate: Option<BitRate>,
+    /// What may wait behind the frame that is being sent.
+    pub queue: Capacity,
+    /// The share of frames lost, each independently.
+    pub loss: Probability,
+    /// The share of frames lost in bursts, by Gilbert's two-state model.
+    pub burst_loss: Probability,
+    /// The mean number of frames in a burst.
+    pub burst_length: f64,
+    /// The share of frames that arrive with one bit flipped.
+    pub corrupt: Probability,
+    /// The share of frames that arrive twice.
+    pub duplicate: Probability,
+}
+
+impl Default for LinkSettings {
+    fn default() -> Self {
+        Self {
+            delay: Span::from_millis(1),
+            jitter: Span::ZERO,
+            rate: None,
+            queue: Capacity::Bytes(4_000_000),
+            loss: Probability::ZERO,
+            burst_loss: Probability::ZERO,
+            burst_length: 4.0,
+            corrupt: Probability::ZERO,
+            duplicate: Probability::ZERO,
+        }
+    }
+}
+
+impl LinkSettings {
+    pub(crate) fn read(settings: &Settings<'_>) -> Result<Self, InputError> {
+        let mut link = Self::default();
+        for key in LINK_KEYS {
+            if let Some(text) = settings.get::<String>(key)? {
+                (link.set(key, &text)).map_err(|cause| settings.error(key, cause))?;
+            }
+        }
+        (link.check()).map_err(|(key, cause)| settings.error(key, cause))?;
+        Ok(link)
+    }
+
+    fn set(&mut self, key: &str, text: &str) -> Result<(), String> {
+        fn parse<T: FromSetting>(text: &str) -> Result<T, String> {
+            T::from_setting(&Scalar::Text(text.to_owned()))
+        }
+        match key {
+            "delay" => self.delay = parse(text)?,
+            "jitter" => self.jitter = parse(text)?,
+            "rate" if text == "unlimited" => self.rate = None,
+            "rate" => self.rate = Some(parse(text)?),
+            "queue" => self.queue = parse(text)?,
+            "loss" => self.loss = parse(text)?,
+            "burst_loss" => self.burst_loss = parse(text)?,
+            "burst_length" => self.burst_length = parse(text)?,
+            "corrupt" => self.corrupt = parse(text)?,
+            "duplicate" => self.duplicate = parse(text)?,
+            _ => return Err(unknown("link setting", key, LINK_KEYS)),
+        }
+        Ok(())
+    }
+
+    /// Finds settings that contradict each other, and names the key to blame.
+    pub(crate) fn check(&self) -> Result<(), (&'static str, String)> {
+        let (jitter, delay, length) = (self.jitter, self.delay, self.burst_length);
+        if jitter > delay {
+            let cause = format!("a jitter of {jitter} is more than the delay of {delay}");
+            return Err(("jitter", cause));
+        }
+        if length < 1.0 {
+            let cause = format!("a burst has at least 1 frame, not {length}");
+            return Err(("burst_length", cause));
+        }
+        // At least one frame gets through between two bursts.
+        let most = length / (length + 1.0);
+        if self.burst_loss.get() > most {
+            let cause = format!("bursts of {length} frames can lose a share of {most:.3} at most");
+            return Err(("burst_loss", cause));
+        }
+        Ok(())
+    }
+
+    /// No frame crosses faster than this.
+    pub(crate) fn least_delay(&self) -> Span {
+        self.delay - self.jitter
+    }
+}
+
+/// New values for some of a link's settings.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct LinkChange(Vec<(String, String)>);
+
+impl LinkChange {
+    /// Takes keys with their values as text.
+    pub(crate) fn new(pairs: Vec<(String, String)>) -> Result<Self, String> {
+        for (key, text) in &pairs {
+            LinkSettings::default().set(key, text)?;
+        }
+        Ok(Self(pairs))
+    }
+
+    pub(crate) fn apply(&self, link: &mut LinkSettings) {
+        for (key, text) in &self.0 {
+            link.set(key, text).expect("`new` checked every value");
+        }
+    }
+}

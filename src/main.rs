@@ -1,0 +1,5 @@
+//! The `cachemu` program.
+
+fn main() -> std::process::ExitCode {
+    cachemu::cli::main(&cachemu::Registry::default())
+}

@@ -1,0 +1,14 @@
+//! Counters and histograms that merge exactly, however a run is split.
+//!
+//! A node kind declares its metrics while the topology is read, and gets handles to record with.
+//! So names can be checked before the run, and recording is an addition in a flat array.
+
+mod histogram;
+mod schema;
+mod tally;
+
+pub(crate) use histogram::Distribution;
+pub use schema::{Counter, Histogram, Layout, Requests};
+pub(crate) use schema::{LayoutId, Schema};
+pub(crate) use tally::Tally;
+pub use tally::{Figure, Figures};

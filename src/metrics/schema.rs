@@ -1,0 +1,216 @@
+//! Which metrics a topology has, and where each node keeps them.
+
+use indexmap::IndexMap;
+
+/// A handle to add to a count with.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Counter(pub(crate) u32);
+
+/// A handle to record spans of time with.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Histogram(pub(crate) u32);
+
+/// The handles behind a ledger of requests.
+#[derive(Debug, Clone, Copy)]
+pub struct Requests {
+    pub(crate) made: Counter,
+    pub(crate) completed: Counter,
+    pub(crate) failed: Counter,
+    pub(crate) pending: Counter,
+    pub(crate) latency: Histogram,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Source {
+    /// An index among the counters.
+    Count(usize),
+    /// A counter that says how things stand, rather than how often something happened.
+    Level(usize),
+    Ratio(usize, usize),
+    /// An index among the histograms.
+    Spans(usize),
+}
+
+/// How much attention a metric gets.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Rank {
+    /// It only feeds a ratio.
+    Hidden,
+    /// It is in the run's totals, but not per node or on the timeline.
+    Detail,
+    Main,
+}
+
+/// The metrics of some nodes, or of the whole run.
+#[derive(Debug, Clone, Default)]
+pub struct Layout {
+    pub(super) metrics: IndexMap<String, (Source, Rank)>,
+    pub(crate) counters: usize,
+    pub(crate) histograms: usize,
+    /// By prefix.
+    pub(crate) ledgers: IndexMap<String, Requests>,
+    constants: Vec<(String, f64, Rank)>,
+}
+
+impl Layout {
+    fn declare(&mut self, name: &str, rank: Rank, make: fn(usize) -> Source) -> Source {
+        if let Some((source, _)) = self.metrics.get(name) {
+            return *source;
+        }
+        let size = match make(0) {
+            Source::Spans(_) => &mut self.histograms,
+            _ => &mut self.counters,
+        };
+        let source = make(*size);
+        *size += 1;
+        self.metrics.insert(name.to_owned(), (source, rank));
+        source
+    }
+
+    fn declare_counter(&mut self, name: &str, rank: Rank, make: fn(usize) -> Source) -> Counter {
+        match self.declare(name, rank, make) {
+            Source::Count(index) | Source::Level(index) => Counter(index as u32),
+            _ => panic!("the metric `{name}` is declared both as a counter and as something else"),
+        }
+    }
+
+    /// Declares a count. Nodes of any kind that use the same name add up to one total.
+    pub fn counter(&mut self, name: &str) -> Counter {
+        self.declare_counter(name, Rank::Main, Source::Count)
+    }
+
+    /// Declares a count that is not reported, but feeds a ratio.
+    pub fn hidden_counter(&mut self, name: &str) -> Counter {
+        self.declare_counter(name, Rank::Hidden, Source::Count)
+    }
+
+    pub(crate) fn level(&mut self, name: &str) -> Counter {
+        self.declare_counter(name, Rank::Main, Source::Level)
+    }
+
+    /// Declares spans of time, reported in milliseconds as `NAME.mean`, `.min`, `.p50`, `.p90`,
+    /// `.p99` and `.max`. So end the name with `_ms`.
+    pub fn histogram(&mut self, name: &str) -> Histogram {
+        match self.declare(name, Rank::Main, Source::Spans) {
+            Source::Spans(index) => Histogram(index as u32),
+            _ => {
+                panic!("the metric `{name}` is declared both as a histogram and as something else")
+            }
+        }
+    }
+
+    /// Declares one count over another. It has no value while the divisor is zero.
+    pub fn ratio(&mut self, name: &str, part: Counter, whole: Counter) {
+        self.insert_ratio(name, part, whole, Rank::Main);
+    }
+
+    /// Like [`Self::ratio`], but reported only in the run's totals.
+    pub fn detail_ratio(&mut self, name: &str, part: Counter, whole: Counter) {
+        self.insert_ratio(name, part, whole, Rank::Detail);
+    }
+
+    fn insert_ratio(&mut self, name: &str, part: Counter, whole: Counter, rank: Rank) {
+        let source = Source::Ratio(part.0 as usize, whole.0 as usize);
+        self.metrics.entry(name.into()).or_insert((source, rank));
+    }
+
+    /// Declares a figure that is known before the run, such as a model's prediction.
+    pub fn constant(&mut self, name: &str, value: f64) {
+        self.constants.push((name.to_owned(), value, Rank::Main));
+    }
+
+    /// Like [`Self::constant`], but left out of the short report.
+    pub fn detail_constant(&mut self, name: &str, value: f64) {
+        self.constants.push((name.to_owned(), value, Rank::Detail));
+    }
+
+    /// Declares `PREFIX.requests`, `.completed`, `.failed` and `.pending`, which the engine
+    /// balances, and the histogram `PREFIX.LATENCY` of the completed ones.
+    pub fn requests(&mut self, prefix: &str, latency: &str) -> Requests {
+        let requests = Requests {
+            made: self.counter(&format!("{prefix}.requests")),
+            completed: self.counter(&format!("{prefix}.completed")),
+            failed: self.counter(&format!("{prefix}.failed")),
+            pending: self.level(&format!("{prefix}.pending")),
+            latency: self.histogram(&format!("{prefix}.{latency}")),
+        };
+        self.ledgers.insert(prefix.to_owned(), requests);
+        requests
+    }
+
+    pub(super) fn constants(&self) -> impl Iterator<Item = (&str, f64, Rank)> {
+        (self.constants.iter()).map(|(name, value, rank)| (name.as_str(), *value, *rank))
+    }
+}
+
+/// Names a layout within its schema.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct LayoutId(usize);
+
+/// A node's layout, with the index among the totals of each counter and histogram.
+#[derive(Debug, Clone)]
+pub(super) struct Part {
+    pub(super) layout: Layout,
+    pub(super) counters: Vec<usize>,
+    pub(super) histograms: Vec<usize>,
+}
+
+/// Where a node's counters and histograms start in the tally of all nodes.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Seat {
+    pub(super) layout: LayoutId,
+    pub(crate) counters: u32,
+    pub(crate) histograms: u32,
+}
+
+/// Every layout in a topology, and the totals that they add up to.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Schema {
+    pub(super) parts: Vec<Part>,
+    pub(crate) totals: Layout,
+    pub(crate) seats: Vec<Seat>,
+    pub(super) counters: usize,
+    pub(super) histograms: usize,
+}
+
+impl Schema {
+    pub(crate) fn add_layout(&mut self, mut layout: Layout) -> LayoutId {
+        let (mut counters, mut histograms) = (Vec::new(), Vec::new());
+        for (name, &(source, rank)) in &layout.metrics {
+            let totals = &mut self.totals;
+            let mut count = |make| totals.declare_counter(name, rank, make).0 as usize;
+            match source {
+                Source::Count(_) => counters.push(count(Source::Count)),
+                Source::Level(_) => counters.push(count(Source::Level)),
+                Source::Spans(_) => histograms.push(totals.histogram(name).0 as usize),
+                Source::Ratio(part, whole) => {
+                    let [part, whole] = [part, whole].map(|i| Counter(counters[i] as u32));
+                    totals.insert_ratio(name, part, whole, rank);
+                }
+            }
+        }
+        for constant in layout.constants.drain(..) {
+            if self.totals.constants().all(|(name, ..)| name != constant.0) {
+                self.totals.constants.push(constant);
+            }
+        }
+        self.totals.ledgers.extend(layout.ledgers.clone());
+        self.parts.push(Part { layout, counters, histograms });
+        LayoutId(self.parts.len() - 1)
+    }
+
+    /// Seats the next node.
+    pub(crate) fn add_node(&mut self, layout: LayoutId) {
+        self.seats.push(Seat {
+            layout,
+            counters: self.counters as u32,
+            histograms: self.histograms as u32,
+        });
+        self.counters += self.parts[layout.0].counters.len();
+        self.histograms += self.parts[layout.0].histograms.len();
+    }
+
+    pub(super) fn part(&self, seat: Seat) -> &Part {
+        &self.parts[seat.layout.0]
+    }
+}

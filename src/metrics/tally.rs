@@ -1,0 +1,175 @@
+//! Recorded values, and the named figures that come of them.
+
+use std::fmt;
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use super::{
+    Distribution, Layout, Schema,
+    schema::{Rank, Source},
+};
+
+const QUANTILES: [(&str, f64); 5] =
+    [("min", 0.0), ("p50", 0.5), ("p90", 0.9), ("p99", 0.99), ("max", 1.0)];
+
+/// The value of one metric.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Figure {
+    /// An exact count.
+    Count(u64),
+    /// A ratio or a time.
+    Real(f64),
+    /// No value, as for the mean of nothing. It is `null` in JSON.
+    Undefined,
+}
+
+impl Figure {
+    /// The value as a number, if it has one.
+    pub fn value(self) -> Option<f64> {
+        match self {
+            Self::Count(count) => Some(count as f64),
+            Self::Real(value) => Some(value),
+            Self::Undefined => None,
+        }
+    }
+}
+
+impl From<Option<f64>> for Figure {
+    fn from(value: Option<f64>) -> Self {
+        value.map_or(Self::Undefined, Self::Real)
+    }
+}
+
+impl fmt::Display for Figure {
+    /// Every digit, and nothing for no value.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Count(count) => count.fmt(f),
+            Self::Real(value) => value.fmt(f),
+            Self::Undefined => Ok(()),
+        }
+    }
+}
+
+/// Metrics by name, in the order in which they were declared.
+pub type Figures = IndexMap<String, Figure>;
+
+/// Raw values: those of every node side by side, or the totals.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Tally {
+    pub(crate) counters: Vec<u64>,
+    pub(crate) histograms: Vec<Distribution>,
+}
+
+impl Tally {
+    fn zeros(counters: usize, histograms: usize) -> Self {
+        Self { counters: vec![0; counters], histograms: vec![Distribution::default(); histograms] }
+    }
+
+    /// Adds a tally of the same shape.
+    pub(crate) fn merge(&mut self, other: &Self) {
+        for (mine, theirs) in self.counters.iter_mut().zip(&other.counters) {
+            *mine += theirs;
+        }
+        for (mine, theirs) in self.histograms.iter_mut().zip(&other.histograms) {
+            mine.merge(theirs);
+        }
+    }
+}
+
+impl Layout {
+    fn figures(&self, counters: &[u64], histograms: &[Distribution], least: Rank) -> Figures {
+        let mut figures = Figures::new();
+        for (name, (source, _)) in self.metrics.iter().filter(|(_, m)| m.1 >= least) {
+            let figure = match *source {
+                Source::Count(index) | Source::Level(index) => Figure::Count(counters[index]),
+                Source::Ratio(part, whole) => (counters[whole] > 0)
+                    .then(|| counters[part] as f64 / counters[whole] as f64)
+                    .into(),
+                Source::Spans(index) => {
+                    let spans = &histograms[index];
+                    let quantiles = QUANTILES
+                        .map(|(label, share)| (label, spans.quantile(share).map(|n| n as f64)));
+                    for (label, nanos) in [("mean", spans.mean())].into_iter().chain(quantiles) {
+                        figures.insert(format!("{name}.{label}"), nanos.map(|n| n / 1e6).into());
+                    }
+                    continue;
+                }
+            };
+            figures.insert(name.clone(), figure);
+        }
+        figures
+    }
+}
+
+impl Schema {
+    /// A place for every node's values.
+    pub(crate) fn empty_tally(&self) -> Tally {
+        Tally::zeros(self.counters, self.histograms)
+    }
+
+    pub(crate) fn empty_totals(&self) -> Tally {
+        Tally::zeros(self.totals.counters, self.totals.histograms)
+    }
+
+    /// Adds up the nodes.
+    pub(crate) fn sum(&self, nodes: &Tally) -> Tally {
+        let mut totals = self.empty_totals();
+        for seat in &self.seats {
+            let part = self.part(*seat);
+            let counters = &nodes.counters[seat.counters as usize..];
+            for (total, count) in part.counters.iter().zip(counters) {
+                totals.counters[*total] += count;
+            }
+            let histograms = &nodes.histograms[seat.histograms as usize..];
+            for (total, spans) in part.histograms.iter().zip(histograms) {
+                totals.histograms[*total].merge(spans);
+            }
+        }
+        totals
+    }
+
+    pub(crate) fn node_figures(&self, nodes: &Tally, node: usize) -> Figures {
+        let seat = self.seats[node];
+        self.part(seat).layout.figures(
+            &nodes.counters[seat.counters as usize..],
+            &nodes.histograms[seat.histograms as usize..],
+            Rank::Main,
+        )
+    }
+
+    /// The run's figures, with or without the details.
+    pub(crate) fn total_figures(&self, totals: &Tally, details: bool) -> Figures {
+        let mut figures = Figures::new();
+        for rank in [Rank::Main, Rank::Detail].into_iter().take(1 + usize::from(details)) {
+            figures.extend((self.totals).figures(&totals.counters, &totals.histograms, rank));
+            let constants = self.totals.constants().filter(|constant| constant.2 == rank);
+            figures.extend(constants.map(|(name, value, _)| (name.into(), Figure::Real(value))));
+        }
+        figures
+    }
+
+    /// The figures of the stretch between two totals. A level keeps its later value.
+    pub(crate) fn interval_figures(&self, earlier: &Tally, later: &Tally) -> Figures {
+        let mut change = later.clone();
+        for (source, _) in self.totals.metrics.values() {
+            match *source {
+                Source::Count(i) => {
+                    change.counters[i] = later.counters[i].saturating_sub(earlier.counters[i]);
+                }
+                Source::Spans(i) => {
+                    change.histograms[i] = later.histograms[i].since(&earlier.histograms[i]);
+                }
+                Source::Level(_) | Source::Ratio(..) => {}
+            }
+        }
+        (self.totals).figures(&change.counters, &change.histograms, Rank::Main)
+    }
+
+    /// Whether the metric only ever grows.
+    pub(crate) fn is_count(&self, name: &str) -> bool {
+        matches!(self.totals.metrics.get(name), Some((Source::Count(_), _)))
+    }
+}

@@ -1,0 +1,92 @@
+//! The folder that `--out` names.
+
+use std::{
+    fs::{self, File},
+    io,
+    path::{Path, PathBuf},
+};
+
+use super::Outcome;
+use crate::{
+    input::{InputError, Place},
+    topology::Scenario,
+};
+
+/// The summary is written last, so a folder that has one is whole.
+const FILES: [&str; 3] = ["topology.toml", "timeline.csv", "summary.json"];
+
+/// A folder that has been found fit to take a run's results.
+#[derive(Debug)]
+pub(crate) struct Folder(PathBuf);
+
+fn refusal(path: &Path) -> InputError {
+    Place::named(path.display().to_string()).error("it exists already; add --force to overwrite it")
+}
+
+fn cannot_write(path: &Path, error: &io::Error) -> InputError {
+    Place::named(path.display().to_string()).error(format!("cannot write it: {error}"))
+}
+
+/// Creates a file, and overwrites one only if forced.
+pub(crate) fn create_file(path: &Path, force: bool) -> Result<File, InputError> {
+    let created = if force { File::create(path) } else { File::create_new(path) };
+    created.map_err(|error| match error.kind() {
+        io::ErrorKind::AlreadyExists => refusal(path),
+        _ => cannot_write(path, &error),
+    })
+}
+
+impl Folder {
+    /// Makes the folder before the run, so that no result is computed and then lost.
+    pub(crate) fn prepare(
+        path: &Path,
+        scenario: &Scenario,
+        force: bool,
+    ) -> Result<Self, InputError> {
+        for name in FILES.into_iter().rev() {
+            let file = path.join(name);
+            if file.is_dir() {
+                return Err(cannot_write(&file, &io::ErrorKind::IsADirectory.into()));
+            }
+            if file.exists() && !force {
+                return Err(refusal(&file));
+            }
+        }
+        for (name, bytes) in scenario.files.iter().filter(|_| !force) {
+            if fs::read(path.join(name)).is_ok_and(|other| other != *bytes) {
+                return Err(refusal(&path.join(name)));
+            }
+        }
+        let probe = path.join(".writing");
+        let writable = fs::create_dir_all(path)
+            .and_then(|()| fs::write(&probe, ""))
+            .and_then(|()| fs::remove_file(&probe));
+        writable.map_err(|error| cannot_write(path, &error))?;
+        Ok(Self(path.to_owned()))
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.0
+    }
+
+    pub(crate) fn save(&self, outcome: &Outcome) -> Result<(), InputError> {
+        for (name, bytes) in &outcome.replay.files {
+            self.write(name, bytes)?;
+        }
+        let contents = [
+            outcome.replay.text.clone().into(),
+            outcome.timeline.to_csv(),
+            outcome.summary.to_json().into(),
+        ];
+        FILES.iter().zip(contents).try_for_each(|(name, bytes)| self.write(name, &bytes))
+    }
+
+    /// Writes beside the file and renames, so that a reader never sees half of one.
+    fn write(&self, name: &str, bytes: &[u8]) -> Result<(), InputError> {
+        let (path, draft) = (self.0.join(name), self.0.join(".writing"));
+        let written = fs::create_dir_all(path.parent().unwrap_or(&self.0))
+            .and_then(|()| fs::write(&draft, bytes))
+            .and_then(|()| fs::rename(&draft, &path));
+        written.map_err(|error| cannot_write(&path, &error))
+    }
+}

@@ -1,0 +1,103 @@
+//! All that a run leaves behind, and its report for people.
+
+use std::fmt;
+
+use super::{Summary, Timeline, metrics_table, number, table};
+use crate::{
+    cluster::RunError,
+    input::printable,
+    metrics::{Figure, Figures},
+    topology::Bundle,
+    units::Span,
+};
+
+/// The result of a run. It prints as the report that `cachemu run` shows.
+#[derive(Debug, Clone)]
+pub struct Outcome {
+    pub(crate) name: String,
+    pub(crate) elapsed: Span,
+    pub(crate) warmup: Span,
+    pub(crate) summary: Summary,
+    /// The totals without their details.
+    pub(crate) main_figures: Figures,
+    pub(crate) timeline: Timeline,
+    pub(crate) replay: Bundle,
+    pub(crate) failure: Option<RunError>,
+}
+
+impl Outcome {
+    /// The figures.
+    pub fn summary(&self) -> &Summary {
+        &self.summary
+    }
+
+    /// What ended the run early, if anything went wrong.
+    pub fn failure(&self) -> Option<&RunError> {
+        self.failure.as_ref()
+    }
+
+    /// The text of a topology that repeats the run, with every command that was given to it.
+    pub fn replay_topology(&self) -> &str {
+        &self.replay.text
+    }
+
+    /// A sentence on each system's main result.
+    fn headlines(&self) -> Vec<String> {
+        let summary = &self.summary;
+        let count =
+            |name: &str| number(summary.metrics.get(name).copied().unwrap_or(Figure::Undefined));
+        let percent =
+            |name: &str| summary.value(name).map(|ratio| format!("{:.1}%", ratio * 100.0));
+        let mut lines = Vec::new();
+        if let (Some(success), Some(optimum)) =
+            (percent("edge.success_ratio"), percent("edge.static_optimum"))
+        {
+            lines.push(format!(
+                "{success} of {} requests were restored from edge chunks alone (the best fixed placement: {optimum}).\n\
+                 {} came from the origin, and {} failed.",
+                count("edge.requests"),
+                count("edge.from_origin"),
+                count("edge.failed"),
+            ));
+        }
+        lines
+    }
+}
+
+impl fmt::Display for Outcome {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { name, elapsed, warmup, summary, .. } = self;
+        let (name, nodes, seed) = (printable(name), summary.nodes.len(), summary.seed);
+        write!(f, "{name}: {nodes} nodes, seed {seed}, {elapsed} of virtual time")?;
+        if *warmup > Span::ZERO {
+            write!(f, ", of which {warmup} warm-up")?;
+        }
+        if summary.partial {
+            write!(f, "\nPARTIAL: the run was stopped before its end.")?;
+        }
+        if summary.incomplete {
+            write!(f, "\nINCOMPLETE: a worker process was lost, and its latest counts with it.")?;
+        }
+        for headline in self.headlines() {
+            write!(f, "\n\n{headline}")?;
+        }
+        write!(f, "\n\n{}", metrics_table(&self.main_figures))?;
+        let row = |verdict: &super::Verdict| {
+            let mark = if verdict.met { "  met" } else { "  MISSED" };
+            vec![
+                mark.into(),
+                verdict.metric.clone(),
+                number(verdict.value),
+                format!("expected {}", verdict.expected),
+            ]
+        };
+        if !summary.expectations.is_empty() {
+            write!(
+                f,
+                "\n\n{}",
+                table(&summary.expectations.iter().map(row).collect::<Vec<_>>(), &[])
+            )?;
+        }
+        write!(f, "\n\ndigest {}", summary.digest)
+    }
+}

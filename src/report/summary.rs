@@ -1,0 +1,107 @@
+//! summary.json. It holds no wall-clock figure, so equal runs give equal bytes.
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use crate::{
+    engine::{Model, Network, Snapshot},
+    metrics::{Figure, Figures},
+    topology::Expectation,
+    units::Time,
+};
+
+/// The version of this format.
+const FORMAT: u64 = 1;
+
+/// The figures of a run.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The version of this format.
+    pub format: u64,
+    /// A hash of every delivery and the final metrics. Equal digests mean equal runs.
+    pub digest: String,
+    /// The seed.
+    pub seed: u64,
+    /// How far the clock came, warm-up included.
+    pub virtual_seconds: f64,
+    /// Whether it was stopped before its end.
+    pub partial: bool,
+    /// Whether a worker process was lost, and its latest counts with it.
+    pub incomplete: bool,
+    /// The totals.
+    pub metrics: Figures,
+    /// One for each entry of `[expect]`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub expectations: Vec<Verdict>,
+    /// Each node's own figures.
+    pub nodes: IndexMap<String, Figures>,
+}
+
+/// How one entry of `[expect]` came out.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Verdict {
+    /// The metric, after `NODE/` if it is one node's.
+    pub metric: String,
+    /// The bounds, in words.
+    pub expected: String,
+    /// What was measured.
+    pub value: Figure,
+    /// Whether that is within the bounds.
+    pub met: bool,
+}
+
+impl Summary {
+    pub(crate) fn new(model: &Model, now: Time, snapshot: &Snapshot) -> Self {
+        let (schema, network) = (&model.schema, &model.network);
+        let metrics = schema.total_figures(&schema.sum(&snapshot.tally), true);
+        let mut hash = Sha256::new();
+        snapshot.digests.iter().for_each(|digest| hash.update(digest.to_le_bytes()));
+        metrics.iter().for_each(|(name, figure)| hash.update(format!("{name}={figure}\n")));
+        let figures = |node| {
+            (network.name(node).to_owned(), schema.node_figures(&snapshot.tally, node.index()))
+        };
+        Self {
+            format: FORMAT,
+            digest: hex::encode(&hash.finalize()[..16]),
+            seed: model.seed,
+            virtual_seconds: now.as_secs_f64(),
+            partial: false,
+            incomplete: false,
+            metrics,
+            expectations: Vec::new(),
+            nodes: network.nodes().map(figures).collect(),
+        }
+    }
+
+    pub(crate) fn judge(&mut self, expectations: &[Expectation], network: &Network) {
+        for expectation in expectations {
+            let figures =
+                expectation.node.map_or(&self.metrics, |node| &self.nodes[network.name(node)]);
+            let value = figures[&expectation.metric];
+            self.expectations.push(Verdict {
+                metric: expectation.name.clone(),
+                expected: expectation.to_string(),
+                value,
+                met: expectation.is_met_by(value),
+            });
+        }
+    }
+
+    /// A total, if there is such a metric and it has a value.
+    pub fn value(&self, metric: &str) -> Option<f64> {
+        self.metrics.get(metric)?.value()
+    }
+
+    /// One node's figure, if there is such a node and metric and it has a value.
+    pub fn node_value(&self, node: &str, metric: &str) -> Option<f64> {
+        self.nodes.get(node)?.get(metric)?.value()
+    }
+
+    /// The bytes of summary.json.
+    pub fn to_json(&self) -> String {
+        serde_json::to_string_pretty(self).expect("a summary has only strings as keys") + "\n"
+    }
+}

@@ -1,0 +1,148 @@
+//! A systematic Reed-Solomon code over GF(2⁸).
+
+use bytes::Bytes;
+use reed_solomon_erasure::galois_8::{ReedSolomon, mul_slice_xor};
+use sha2::{Digest, Sha256};
+
+use crate::wire::edge::Label;
+
+/// The field has 256 elements, and each row needs its own.
+pub(super) const MAX_ROWS: usize = 256;
+
+#[derive(Debug)]
+pub(super) struct Code {
+    k: usize,
+    n: usize,
+    /// `None` if k = n: plain striping, which the library refuses.
+    codec: Option<ReedSolomon>,
+    /// The coefficients of each parity row. The library encodes only all rows at once, but a client
+    /// mostly needs one or two.
+    parity: Vec<Vec<u8>>,
+}
+
+/// A content with its hash.
+#[derive(Debug, Clone)]
+pub(super) struct Whole {
+    pub(super) id: u64,
+    pub(super) bytes: Bytes,
+    sha256: [u8; 32],
+}
+
+impl Whole {
+    pub(super) fn new(id: u64, bytes: Bytes) -> Self {
+        Self { id, sha256: Sha256::digest(&bytes).into(), bytes }
+    }
+}
+
+impl Code {
+    /// Needs 1 ≤ k ≤ n ≤ [`MAX_ROWS`].
+    pub(super) fn new(k: usize, n: usize) -> Self {
+        let codec = (n > k).then(|| ReedSolomon::new(k, n - k).expect("k and n are in range"));
+        let mut rows = vec![vec![0; k]; n];
+        if let Some(codec) = &codec {
+            (0..k).for_each(|row| rows[row][row] = 1);
+            codec.encode(&mut rows).expect("the rows have one length");
+        }
+        Self { k, n, codec, parity: rows.split_off(k) }
+    }
+
+    pub(super) fn k(&self) -> usize {
+        self.k
+    }
+
+    /// The length of each chunk of a content. The last data chunk is padded with zeros.
+    pub(super) fn chunk_len(&self, size: u64) -> u64 {
+        size.div_ceil(self.k as u64).max(1)
+    }
+
+    pub(super) fn encode(&self, content: &Whole, row: usize) -> (Label, Bytes) {
+        let mut chunk = vec![0; self.chunk_len(content.bytes.len() as u64) as usize];
+        let mut stripes = content.bytes.chunks(chunk.len());
+        match row.checked_sub(self.k) {
+            None => {
+                let stripe = stripes.nth(row).unwrap_or_default();
+                chunk[..stripe.len()].copy_from_slice(stripe);
+            }
+            Some(parity) => stripes.zip(&self.parity[parity]).for_each(|(stripe, factor)| {
+                mul_slice_xor(*factor, stripe, &mut chunk[..stripe.len()]);
+            }),
+        }
+        let label = Label {
+            content: content.id,
+            size: content.bytes.len() as u64,
+            index: row as u16,
+            k: self.k as u16,
+            n: self.n as u16,
+            checksum: crc32fast::hash(&chunk),
+            sha256: content.sha256,
+            price: 0.0,
+        };
+        (label, chunk.into())
+    }
+
+    /// Whether this is an undamaged chunk of this code.
+    pub(super) fn accepts(&self, label: &Label, chunk: &[u8]) -> bool {
+        (label.k.into(), label.n.into()) == (self.k, self.n) && label.matches(chunk)
+    }
+
+    /// Restores a content from k accepted chunks. `None` if they do not give the hash they promise.
+    pub(super) fn decode(&self, chunks: &[(Label, Bytes)]) -> Option<Whole> {
+        let (first, _) = chunks.first()?;
+        let mut rows = vec![None; self.n];
+        for (label, chunk) in chunks {
+            rows[usize::from(label.index)] = Some(chunk.to_vec());
+        }
+        if let Some(codec) = &self.codec {
+            codec.reconstruct_data(&mut rows).ok()?;
+        }
+        let mut bytes = rows.into_iter().take(self.k).collect::<Option<Vec<_>>>()?.concat();
+        bytes.truncate(first.size as usize);
+        Some(Whole::new(first.content, bytes.into())).filter(|whole| whole.sha256 == first.sha256)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::workload::content;
+
+    fn whole(size: u64) -> Whole {
+        Whole::new(1, content::generate(1, 0..size).into())
+    }
+
+    #[test]
+    fn every_choice_of_five_among_twenty_restores_the_content() {
+        let (code, content) = (Code::new(5, 20), whole(101));
+        let chunks: Vec<_> = (0..20).map(|row| code.encode(&content, row)).collect();
+        for mask in (0..1u32 << 20).filter(|mask| mask.count_ones() == 5) {
+            let chosen = (0..20).filter(|row| mask >> row & 1 == 1);
+            let chosen: Vec<_> = chosen.map(|row| chunks[row].clone()).collect();
+            assert_eq!(code.decode(&chosen).unwrap().bytes, content.bytes, "{mask:020b}");
+        }
+        assert!(code.decode(&chunks[3..7]).is_none());
+    }
+
+    #[test]
+    fn a_wrong_chunk_with_a_right_checksum_fails_the_hash() {
+        let code = Code::new(2, 3);
+        let mut forged = code.encode(&whole(10), 2);
+        forged.1 = vec![0; 5].into();
+        assert!(!code.accepts(&forged.0, &forged.1));
+        forged.0.checksum = crc32fast::hash(&forged.1);
+        assert!(code.decode(&[code.encode(&whole(10), 0), forged]).is_none());
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig::with_cases(64))]
+        #[test]
+        fn the_last_k_rows_restore_any_size(k in 1..12usize, spare in 0..3usize, size in 0..300u64) {
+            let n = if spare == 2 { MAX_ROWS } else { k + spare };
+            let (code, content) = (Code::new(k, n), whole(size));
+            let chunks: Vec<_> = (n - k..n).map(|row| code.encode(&content, row)).collect();
+            prop_assert!(chunks.iter().all(|(label, chunk)| code.accepts(label, chunk)));
+            prop_assert_eq!(code.decode(&chunks).unwrap().bytes, content.bytes);
+        }
+    }
+}

@@ -1,0 +1,111 @@
+//! One request's round of questions to the servers. It has no I/O and no clock.
+
+use bytes::Bytes;
+
+use super::code::{Code, Whole};
+use crate::wire::edge::Label;
+
+/// What one server said.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Answer {
+    Silent,
+    /// It sent a chunk that failed its checksum.
+    Damaged,
+    Holds {
+        price: f64,
+    },
+    Lacks {
+        wanted: bool,
+        ask: f64,
+    },
+}
+
+/// What a chunk did for a lookup.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Progress {
+    None,
+    /// It, or the k that it completed, could not be used.
+    Damaged,
+    /// It was the last one needed.
+    Restored,
+}
+
+#[derive(Debug)]
+pub(super) struct Lookup {
+    pub(super) content: u64,
+    /// By the server's position among those that were asked.
+    pub(super) answers: Vec<Answer>,
+    silent: usize,
+    chunks: Vec<(Label, Bytes)>,
+    /// The content, once it is restored or fetched.
+    pub(super) whole: Option<Whole>,
+}
+
+impl Lookup {
+    pub(super) fn new(content: u64, servers: usize) -> Self {
+        let answers = vec![Answer::Silent; servers];
+        Self { content, answers, silent: servers, chunks: Vec::new(), whole: None }
+    }
+
+    pub(super) fn all_answered(&self) -> bool {
+        self.silent == 0
+    }
+
+    pub(super) fn sound_chunks(&self) -> usize {
+        self.answers.iter().filter(|answer| matches!(answer, Answer::Holds { .. })).count()
+    }
+
+    /// Notes an answer. Returns false for a server's second, which the link made by duplication.
+    pub(super) fn handle_answer(&mut self, server: usize, answer: Answer) -> bool {
+        let is_first = self.answers[server] == Answer::Silent;
+        if is_first {
+            self.answers[server] = answer;
+            self.silent -= 1;
+        }
+        is_first
+    }
+
+    pub(super) fn handle_chunk(
+        &mut self,
+        server: usize,
+        label: Label,
+        chunk: Bytes,
+        code: &Code,
+    ) -> Progress {
+        if !code.accepts(&label, &chunk) {
+            self.handle_answer(server, Answer::Damaged);
+            return Progress::Damaged;
+        }
+        if !self.handle_answer(server, Answer::Holds { price: label.price }) || self.whole.is_some()
+        {
+            return Progress::None;
+        }
+        self.chunks.push((label, chunk));
+        if self.chunks.len() < code.k() {
+            return Progress::None;
+        }
+        // If one of the k was false there is no telling which, so it starts over with those to come.
+        self.whole = code.decode(&std::mem::take(&mut self.chunks));
+        if self.whole.is_some() { Progress::Restored } else { Progress::Damaged }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn duplicated_and_damaged_chunks_do_not_count_towards_k() {
+        let (code, whole) = (Code::new(2, 3), Whole::new(1, Bytes::from_static(b"content")));
+        let mut lookup = Lookup::new(1, 3);
+        let mut hand = |server, damage: bool| {
+            let (label, chunk) = code.encode(&whole, server);
+            let chunk = if damage { Bytes::from_static(b"????") } else { chunk };
+            lookup.handle_chunk(server, label, chunk, &code)
+        };
+        assert_eq!([hand(2, false), hand(2, false)], [Progress::None; 2]);
+        assert_eq!([hand(0, true), hand(1, false)], [Progress::Damaged, Progress::Restored]);
+        assert!(lookup.all_answered());
+        assert_eq!(lookup.whole.unwrap().bytes.as_ref(), b"content");
+    }
+}

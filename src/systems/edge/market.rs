@@ -1,0 +1,129 @@
+//! The server's half of adaptive insertion: what each chunk is worth, and which is cheapest.
+//!
+//! A chunk's worth is its content's demand, which the server counts, times its price, which clients
+//! set. That is the success ratio that would be lost with it. See [`super::pricing`].
+
+use std::collections::BTreeSet;
+
+use rustc_hash::FxHashMap;
+
+/// Counts halve in this many queries per slot of all servers. A content on the edge of being worth
+/// its slots is then seen some dozens of times, enough to rank it and few enough to follow a change.
+const HALF_LIFE_PER_SLOT: f64 = 20.0;
+
+#[derive(Debug)]
+pub(super) struct Market {
+    /// Decayed counts of queries. Rather than shrink them all, each new query counts a little more.
+    demand: FxHashMap<u64, f64>,
+    weight: f64,
+    growth: f64,
+    max_tracked: usize,
+    /// Of the chunks that are held.
+    prices: FxHashMap<u64, f64>,
+    /// Each held chunk's worth, as the bits of a float that is not negative, and its content.
+    order: BTreeSet<(u64, u64)>,
+}
+
+impl Market {
+    /// `slots` is how many chunks all servers hold together.
+    pub(super) fn new(slots: usize) -> Self {
+        Self {
+            demand: FxHashMap::default(),
+            weight: 1.0,
+            growth: libm::exp2(1.0 / (HALF_LIFE_PER_SLOT * slots.max(10) as f64)),
+            max_tracked: (4 * slots).max(4_096),
+            prices: FxHashMap::default(),
+            order: BTreeSet::new(),
+        }
+    }
+
+    fn demand_for(&self, content: u64) -> f64 {
+        self.demand.get(&content).copied().unwrap_or(self.weight)
+    }
+
+    fn key(&self, content: u64, price: f64) -> (u64, u64) {
+        ((self.demand_for(content) * price).to_bits(), content)
+    }
+
+    pub(super) fn on_query(&mut self, content: u64) {
+        let price = self.release(content);
+        self.weight *= self.growth;
+        *self.demand.entry(content).or_default() += self.weight;
+        if let Some(price) = price {
+            self.hold(content, price);
+        }
+        if self.weight > 1e30 {
+            self.rescale();
+        }
+        if self.demand.len() > self.max_tracked + self.prices.len() {
+            self.forget_the_rare();
+        }
+    }
+
+    /// Notes that a chunk is held, at this price.
+    pub(super) fn hold(&mut self, content: u64, price: f64) {
+        self.release(content);
+        // The price came over the wire, so it may be anything.
+        let price = if price > 0.0 { price.min(1.0) } else { 0.0 };
+        self.demand.entry(content).or_insert(self.weight);
+        self.prices.insert(content, price);
+        self.order.insert(self.key(content, price));
+    }
+
+    /// Notes that a chunk is gone, and returns the price it had.
+    pub(super) fn release(&mut self, content: u64) -> Option<f64> {
+        let price = self.prices.remove(&content)?;
+        self.order.remove(&self.key(content, price));
+        Some(price)
+    }
+
+    /// The content whose chunk is worth least.
+    pub(super) fn cheapest(&self) -> Option<u64> {
+        self.order.first().map(|(_, content)| *content)
+    }
+
+    /// The price at which a chunk of `content` would be worth as much as the cheapest one held.
+    pub(super) fn ask(&self, content: u64) -> f64 {
+        let worth = self.order.first().map_or(0.0, |(bits, _)| f64::from_bits(*bits));
+        worth / self.demand_for(content).max(f64::MIN_POSITIVE)
+    }
+
+    fn rescale(&mut self) {
+        self.demand.values_mut().for_each(|count| *count /= self.weight);
+        self.weight = 1.0;
+        self.order =
+            self.prices.iter().map(|(content, price)| self.key(*content, *price)).collect();
+    }
+
+    fn forget_the_rare(&mut self) {
+        let mut counts: Vec<_> = self.demand.values().copied().collect();
+        let median = *counts.select_nth_unstable_by(self.demand.len() / 2, f64::total_cmp).1;
+        self.demand.retain(|content, count| *count > median || self.prices.contains_key(content));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_ask_is_the_cheapest_worth_over_the_newcomers_demand() {
+        let mut market = Market::new(1_000_000);
+        [1, 1, 1, 1, 2, 3, 3].into_iter().for_each(|content| market.on_query(content));
+        market.hold(1, 0.1);
+        market.hold(2, 0.3);
+        assert_eq!(market.cheapest(), Some(2));
+        assert!((market.ask(3) - 0.3 / 2.0).abs() < 1e-6);
+        market.on_query(2);
+        assert_eq!(market.cheapest(), Some(1));
+    }
+
+    #[test]
+    fn a_long_scan_leaves_the_table_bounded_and_the_order_intact() {
+        let mut market = Market::new(10);
+        market.hold(0, 0.5);
+        (1..100_000).for_each(|content| market.on_query(content));
+        assert!(market.demand.len() <= 4_097);
+        assert_eq!((market.release(0), market.cheapest()), (Some(0.5), None));
+    }
+}

@@ -1,0 +1,178 @@
+//! The node kind `edge-server`: it holds at most one chunk of each content.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use serde_json::{Value, json};
+
+use super::{Insertion, System, code::Whole, market::Market};
+use crate::{
+    cache::{Cache, CacheConfig},
+    engine::{Behaviour, Context, Event, Port, Setup},
+    input::InputError,
+    metrics::Counter,
+    wire::{
+        Envelope, Frame, Message, WireError,
+        edge::{Chunk, Label, Miss, Price, Query, Store},
+    },
+    workload::content,
+};
+
+/// `show` lists no more chunks than this.
+const MAX_SHOWN: usize = 200;
+
+struct Config {
+    system: Arc<System>,
+    cache: CacheConfig,
+    queries: Counter,
+    hits: Counter,
+    stored: Counter,
+    evictions: Counter,
+    damaged: Counter,
+}
+
+pub(crate) fn configure(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> {
+    let (cache, system) = (setup.cache()?, System::of(setup)?);
+    let metrics = setup.metrics();
+    let (queries, hits) = (metrics.counter("edge.queries"), metrics.counter("edge.chunk_hits"));
+    metrics.ratio("edge.chunk_hit_ratio", hits, queries);
+    let config = Arc::new(Config {
+        system,
+        cache,
+        queries,
+        hits,
+        stored: metrics.counter("edge.chunks_stored"),
+        evictions: metrics.counter("edge.evictions"),
+        damaged: metrics.counter("edge.damaged_chunks"),
+    });
+    Ok(Behaviour::new(move |context| run(context, config.clone())))
+}
+
+async fn run(mut context: Context, config: Arc<Config>) {
+    let mut server = Server::new(&context, &config);
+    loop {
+        if let Event::Frame { port, frame } = context.next_showing(|| server.show()).await
+            && let Err(error) = server.handle_frame(&mut context, port, &frame)
+        {
+            context.malformed(port, error);
+        }
+    }
+}
+
+struct Server<'a> {
+    config: &'a Config,
+    chunks: Cache<u64, (Label, Bytes)>,
+    /// With adaptive insertion this picks the victims, in place of the cache's policy.
+    market: Option<Market>,
+}
+
+impl<'a> Server<'a> {
+    fn new(context: &Context, config: &'a Config) -> Self {
+        let system = &config.system;
+        let mut chunks = config.cache.build(context.stream("cache"));
+        if let Some(row) = system.row_of(context.id()).filter(|_| !context.is_restarted()) {
+            for &id in system.placed_on(row) {
+                let bytes = content::generate(id, 0..context.catalog().size_of(id).unwrap_or(0));
+                let (label, chunk) = system.code.encode(&Whole::new(id, bytes.into()), row);
+                let length = chunk.len() as u64;
+                chunks.insert(id, (label, chunk), length);
+            }
+        }
+        let is_adaptive = system.insertion() == Insertion::Adaptive;
+        Self { config, chunks, market: is_adaptive.then(|| Market::new(system.plan.problem.slots)) }
+    }
+
+    fn handle_frame(
+        &mut self,
+        context: &mut Context,
+        port: Port,
+        frame: &Frame,
+    ) -> Result<(), WireError> {
+        let envelope = Envelope::parse(frame)?;
+        match envelope.kind() {
+            Store::KIND => self.store(context, envelope.read::<Store>()?.label, envelope.payload()),
+            Price::KIND => self.reprice(&envelope.read()?),
+            _ => {
+                let answer = self.answer(context, &envelope.read()?);
+                context.send(port, answer);
+            }
+        }
+        Ok(())
+    }
+
+    fn answer(&mut self, context: &mut Context, query: &Query) -> Frame {
+        let Query { request, content, insertion_probability } = *query;
+        context.count(self.config.queries);
+        if let Some(market) = &mut self.market {
+            market.on_query(content);
+        }
+        if let Some((label, chunk)) = self.chunks.get(&content) {
+            context.count(self.config.hits);
+            return Chunk { request, label: label.clone() }.with_payload(chunk.clone());
+        }
+        let size = context.catalog().size_of(content).unwrap_or(0);
+        let (length, capacity) = (self.config.system.code.chunk_len(size), self.chunks.capacity());
+        let could_fit = capacity.weight_of(length) <= capacity.limit();
+        let ask = match &self.market {
+            Some(market) if !self.chunks.has_room_for(length) => market.ask(content),
+            _ => 0.0,
+        };
+        let wanted = could_fit && context.random().chance(insertion_probability);
+        Miss { request, content, wanted, ask }.to_frame()
+    }
+
+    fn store(&mut self, context: &Context, label: Label, chunk: &Bytes) {
+        if !label.matches(chunk) {
+            return context.count(self.config.damaged);
+        }
+        let (content, price, length) = (label.content, label.price, chunk.len() as u64);
+        let capacity = self.chunks.capacity();
+        if capacity.weight_of(length) > capacity.limit() {
+            return;
+        }
+        if let Some(market) = &mut self.market {
+            self.chunks.remove(&content);
+            market.release(content);
+            while let Some(victim) = market.cheapest().filter(|_| !self.chunks.has_room_for(length))
+            {
+                self.chunks.remove(&victim);
+                market.release(victim);
+                context.count(self.config.evictions);
+            }
+            market.hold(content, price);
+        }
+        let on_eviction = |_, _| context.count(self.config.evictions);
+        self.chunks.insert_evicting(content, (label, chunk.clone()), length, on_eviction);
+        context.count(self.config.stored);
+    }
+
+    fn reprice(&mut self, message: &Price) {
+        if let Some((label, _)) = self.chunks.peek_mut(&message.content)
+            && let Some(market) = &mut self.market
+        {
+            label.price = message.price;
+            market.hold(message.content, message.price);
+        }
+    }
+
+    fn show(&self) -> Value {
+        let mut held: Vec<_> = self.chunks.iter().map(|(_, chunk)| chunk).collect();
+        let rank = |id| self.config.system.rank_of(id).unwrap_or(usize::MAX);
+        held.sort_by_cached_key(|(label, _)| (rank(label.content), label.content));
+        let describe = |(label, chunk): &&(Label, Bytes)| {
+            // As text, because a hashed id does not survive JavaScript's numbers.
+            let mut row = json!({"content": label.content.to_string(), "row": label.index, "bytes": chunk.len()});
+            if self.market.is_some() {
+                row["price"] = label.price.into();
+            }
+            row
+        };
+        json!({
+            "policy": if self.market.is_some() { "adaptive" } else { self.config.cache.policy() },
+            "capacity": self.chunks.capacity().to_string(),
+            "held": held.len(),
+            "k": self.config.system.code.k(),
+            "chunks": held.iter().take(MAX_SHOWN).map(describe).collect::<Vec<_>>(),
+        })
+    }
+}

@@ -1,0 +1,5 @@
+//! The emulated systems: their nodes, settings and algorithms.
+
+pub(crate) mod edge;
+pub mod ndn;
+pub(crate) mod relay;

@@ -1,0 +1,304 @@
+//! Fetches segmented contents with a window of Interests, and sends lost ones again.
+//!
+//! It has no I/O and no clock: the caller passes the time in and carries out the [`Action`]s. The
+//! window is fixed and belongs to each content; there is no congestion control.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+use bytes::Bytes;
+use rand::RngCore;
+use rustc_hash::FxHashMap;
+
+use super::{naming, rtt::RttEstimator};
+use crate::{
+    input::{InputError, Settings},
+    random::Random,
+    units::Time,
+    wire::ndn::{Body, Data, Interest, Name, Packet},
+};
+
+/// How hard a fetcher tries.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct FetchConfig {
+    /// The most Interests under way for one content.
+    pub window: usize,
+    /// How often one Interest is sent again before its content fails.
+    pub retries: u32,
+}
+
+impl Default for FetchConfig {
+    fn default() -> Self {
+        Self { window: 32, retries: 8 }
+    }
+}
+
+impl FetchConfig {
+    /// Reads the keys `window` and `retries`.
+    pub fn read(settings: &Settings<'_>) -> Result<Self, InputError> {
+        let Self { window, retries } = Self::default();
+        Ok(Self {
+            window: settings.within("window", 1..=65_536u64)?.map_or(window, |n| n as usize),
+            retries: settings.within("retries", 0..=1_000u64)?.map_or(retries, |n| n as u32),
+        })
+    }
+}
+
+/// Why a content could not be had.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum FetchError {
+    /// A segment did not come, however often it was asked for.
+    #[error("segment {segment} did not come in {tries} tries")]
+    GaveUp {
+        /// Which one.
+        segment: u64,
+        /// How often.
+        tries: u32,
+    },
+}
+
+/// What the fetcher's owner must do.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Action {
+    /// Send this Interest towards the origin.
+    Send(Interest),
+    /// A fetch is over.
+    Done {
+        /// Of this content.
+        content: u64,
+        /// Its bytes, or why there are none.
+        result: Result<Bytes, FetchError>,
+    },
+}
+
+#[derive(Debug)]
+struct Attempt {
+    sent: Time,
+    deadline: Time,
+    earlier: u32,
+}
+
+#[derive(Debug)]
+struct Fetch {
+    name: Name,
+    size: u64,
+    /// One entry for each segment that has been asked for.
+    segments: Vec<Bytes>,
+    under_way: BTreeMap<u64, Attempt>,
+}
+
+/// The contents that one node is fetching.
+#[derive(Debug)]
+pub struct Fetcher {
+    config: FetchConfig,
+    fetches: FxHashMap<u64, Fetch>,
+    /// Each attempt's deadline, content and segment.
+    deadlines: BTreeSet<(Time, u64, u64)>,
+    actions: VecDeque<Action>,
+    rtt: RttEstimator,
+    nonces: Random,
+    retransmissions: u64,
+}
+
+impl Fetcher {
+    /// A fetcher that draws its nonces from `nonces`.
+    pub fn new(config: FetchConfig, nonces: Random) -> Self {
+        Self {
+            config,
+            fetches: FxHashMap::default(),
+            deadlines: BTreeSet::new(),
+            actions: VecDeque::new(),
+            rtt: RttEstimator::default(),
+            nonces,
+            retransmissions: 0,
+        }
+    }
+
+    /// Starts to fetch a content of `size` bytes. If that is under way already, one `Done` serves both.
+    pub fn fetch(&mut self, now: Time, content: u64, size: u64) {
+        self.fetches.entry(content).or_insert_with(|| Fetch {
+            name: naming::content_name(content),
+            size,
+            segments: Vec::new(),
+            under_way: BTreeMap::new(),
+        });
+        self.fill_window(now, content);
+    }
+
+    /// Takes a packet from the network, and says whether it was sound.
+    ///
+    /// A Nack changes nothing: routes may yet recover, so the Interest is sent again at its timeout.
+    pub fn handle_packet(&mut self, now: Time, packet: &Packet) -> bool {
+        match &packet.body {
+            Body::Data(data) => self.handle_data(now, data),
+            _ => true,
+        }
+    }
+
+    fn handle_data(&mut self, now: Time, data: &Data) -> bool {
+        if !data.has_sound_digest() {
+            return false;
+        }
+        let Some((content, Some(segment))) = naming::parse(data.name()) else { return true };
+        let Some(fetch) = self.fetches.get_mut(&content) else { return true };
+        let bytes = data.content().cloned().unwrap_or_default();
+        let expected =
+            naming::segment_range(fetch.size, segment).map(|range| range.end - range.start);
+        if expected != Some(bytes.len() as u64) {
+            return false;
+        }
+        let Some(attempt) = fetch.under_way.remove(&segment) else { return true };
+        fetch.segments[segment as usize] = bytes;
+        self.deadlines.remove(&(attempt.deadline, content, segment));
+        // Karn's rule: the answer to a repeated Interest could belong to either.
+        if attempt.earlier == 0 {
+            self.rtt.observe(now - attempt.sent);
+        }
+        self.fill_window(now, content);
+        true
+    }
+
+    /// Sends again, or gives up on, every Interest whose time has run out.
+    pub fn handle_timeout(&mut self, now: Time) {
+        while let Some(&(deadline, content, segment)) = self.deadlines.first()
+            && deadline <= now
+        {
+            self.deadlines.pop_first();
+            let tries = self.fetches[&content].under_way[&segment].earlier + 1;
+            if tries > self.config.retries {
+                self.finish(content, Err(FetchError::GaveUp { segment, tries }));
+            } else {
+                self.retransmissions += 1;
+                self.send(now, content, segment, tries);
+            }
+        }
+    }
+
+    /// When [`Self::handle_timeout`] is next due.
+    pub fn poll_timeout(&self) -> Option<Time> {
+        self.deadlines.first().map(|(deadline, ..)| *deadline)
+    }
+
+    /// The next thing to do. Call it until it returns `None` after any other method.
+    pub fn poll_action(&mut self) -> Option<Action> {
+        self.actions.pop_front()
+    }
+
+    /// How many Interests were sent again since this was last called.
+    pub fn take_retransmissions(&mut self) -> u64 {
+        std::mem::take(&mut self.retransmissions)
+    }
+
+    /// How many contents are under way.
+    pub fn active(&self) -> usize {
+        self.fetches.len()
+    }
+
+    fn fill_window(&mut self, now: Time, content: u64) {
+        while let Some(fetch) = self.fetches.get_mut(&content) {
+            let next = fetch.segments.len() as u64;
+            if next < naming::segment_count(fetch.size)
+                && fetch.under_way.len() < self.config.window
+            {
+                fetch.segments.push(Bytes::new());
+                self.send(now, content, next, 0);
+            } else if fetch.under_way.is_empty() {
+                let bytes = match &fetch.segments[..] {
+                    [only] => only.clone(),
+                    many => many.concat().into(),
+                };
+                self.finish(content, Ok(bytes));
+            } else {
+                return;
+            }
+        }
+    }
+
+    fn send(&mut self, now: Time, content: u64, segment: u64, earlier: u32) {
+        let fetch = self.fetches.get_mut(&content).expect("the fetch is under way");
+        let deadline = now + self.rtt.timeout(earlier);
+        fetch.under_way.insert(segment, Attempt { sent: now, deadline, earlier });
+        self.deadlines.insert((deadline, content, segment));
+        let mut interest = Interest::new(fetch.name.with_segment(segment));
+        interest.nonce = Some(self.nonces.next_u32());
+        self.actions.push_back(Action::Send(interest));
+    }
+
+    fn finish(&mut self, content: u64, result: Result<Bytes, FetchError>) {
+        for (segment, attempt) in
+            self.fetches.remove(&content).into_iter().flat_map(|f| f.under_way)
+        {
+            self.deadlines.remove(&(attempt.deadline, content, segment));
+        }
+        self.actions.push_back(Action::Done { content, result });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{units::Span, wire::ndn::MetaInfo};
+
+    fn fetcher(window: usize, retries: u32) -> Fetcher {
+        Fetcher::new(FetchConfig { window, retries }, Random::new(1, "test"))
+    }
+
+    fn drain(fetcher: &mut Fetcher) -> Vec<String> {
+        let describe = |action| match action {
+            Action::Send(interest) => format!("{:#}", interest.name),
+            Action::Done { result: Ok(bytes), .. } => {
+                format!("{:?}", bytes.iter().step_by(8_000).collect::<Vec<_>>())
+            }
+            Action::Done { result: Err(error), .. } => error.to_string(),
+        };
+        std::iter::from_fn(|| fetcher.poll_action()).map(describe).collect()
+    }
+
+    /// A segment of content 7 whose every byte is its number.
+    fn segment(number: u8, length: usize) -> Packet {
+        let name = naming::content_name(7).with_segment(number.into());
+        Body::Data(Data::new(&name, &MetaInfo::default(), &vec![number; length])).into()
+    }
+
+    #[test]
+    fn the_window_slides_and_segments_are_put_in_order() {
+        let mut fetcher = fetcher(2, 0);
+        fetcher.fetch(Time::ZERO, 7, 16_001);
+        fetcher.fetch(Time::ZERO, 7, 16_001);
+        assert_eq!(drain(&mut fetcher), ["/content/7/seg=0", "/content/7/seg=1"]);
+        for packet in [segment(1, 8_000), segment(1, 8_000), segment(2, 1)] {
+            assert!(fetcher.handle_packet(Time::ZERO, &packet));
+        }
+        assert_eq!(drain(&mut fetcher), ["/content/7/seg=2"]);
+        fetcher.handle_packet(Time::ZERO, &segment(0, 8_000));
+        assert_eq!(drain(&mut fetcher), ["[0, 1, 2]"]);
+        assert_eq!((fetcher.poll_timeout(), fetcher.active()), (None, 0));
+    }
+
+    #[test]
+    fn it_tries_after_one_three_and_seven_seconds_and_then_gives_up() {
+        let mut fetcher = fetcher(2, 2);
+        fetcher.fetch(Time::ZERO, 7, 10);
+        for seconds in [1, 3, 7] {
+            assert_eq!(drain(&mut fetcher), ["/content/7/seg=0"]);
+            let due = Time::ZERO + Span::from_secs(seconds);
+            assert_eq!(fetcher.poll_timeout(), Some(due));
+            fetcher.handle_timeout(due);
+        }
+        assert_eq!(drain(&mut fetcher), ["segment 0 did not come in 3 tries"]);
+        assert_eq!(fetcher.take_retransmissions(), 2);
+    }
+
+    #[test]
+    fn a_damaged_or_short_segment_is_not_accepted() {
+        let mut fetcher = fetcher(2, 0);
+        fetcher.fetch(Time::ZERO, 7, 100);
+        let mut frame = segment(0, 100).encode();
+        frame.flip_bit(50 * 8);
+        for packet in [Packet::decode(&frame).unwrap(), segment(0, 99)] {
+            assert!(!fetcher.handle_packet(Time::ZERO, &packet));
+        }
+        assert_eq!(fetcher.active(), 1);
+    }
+}

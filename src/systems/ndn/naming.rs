@@ -1,0 +1,45 @@
+//! How contents are named and cut into segments: `/content/ID/seg=N`, with the id in decimal.
+
+use std::ops::Range;
+
+use crate::wire::ndn::{Component, Name};
+
+/// The content bytes in each segment but the last. With its headers a packet stays under NDN's 8,800.
+pub const SEGMENT_LEN: u64 = 8_000;
+
+/// The prefix that origins announce.
+pub fn prefix() -> Name {
+    Name::default().child("content")
+}
+
+/// The name of a content, without a segment.
+pub fn content_name(content: u64) -> Name {
+    prefix().child(content.to_string())
+}
+
+/// The content that `name` is about, and its segment if it has one.
+pub fn parse(name: &Name) -> Option<(u64, Option<u64>)> {
+    let mut components = name.components();
+    let mut generic =
+        || components.next().filter(|c| c.kind == Component::GENERIC).map(|c| c.value);
+    let (b"content", digits) = (generic()?, generic()?) else { return None };
+    if !matches!(digits, [b'0'] | [b'1'..=b'9', ..]) {
+        return None;
+    }
+    let content = str::from_utf8(digits).ok()?.parse().ok()?;
+    match components.next() {
+        Some(component) => Some((content, Some(component.segment()?))),
+        None => Some((content, None)),
+    }
+}
+
+/// How many segments a content of `size` bytes has. An empty one has one.
+pub fn segment_count(size: u64) -> u64 {
+    size.div_ceil(SEGMENT_LEN).max(1)
+}
+
+/// The bytes of a content of `size` bytes that a segment holds, if there is such a segment.
+pub fn segment_range(size: u64, segment: u64) -> Option<Range<u64>> {
+    (segment < segment_count(size))
+        .then(|| segment * SEGMENT_LEN..size.min((segment + 1) * SEGMENT_LEN))
+}

@@ -1,0 +1,59 @@
+//! The node kind `relay`: it passes on what it gets, which measures the engine and the links alone.
+
+use crate::{
+    engine::{Behaviour, Context, Event, Port, Setup},
+    input::InputError,
+    units::{ByteSize, Span},
+    wire::{Frame, Message, Probe},
+};
+
+#[derive(Debug, Clone, Copy)]
+struct Config {
+    frames: u32,
+    size: usize,
+    stagger: Span,
+}
+
+pub(crate) fn configure(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> {
+    let settings = setup.settings();
+    let smallest = ByteSize(Probe { source: 0, serial: 0 }.to_frame().len() as u64);
+    let size = settings.within("size", smallest..=ByteSize(Frame::MAX_LEN as u64))?;
+    let config = Config {
+        frames: settings.within("frames", 0..=1_000_000u64)?.unwrap_or(4) as u32,
+        size: size.map_or(100, |size| size.0) as usize,
+        stagger: settings.get_or("stagger", Span::from_micros(250))?,
+    };
+    let padding = bytes::Bytes::from(vec![0; config.size - smallest.0 as usize]);
+    Ok(Behaviour::new(move |context| run(context, config, padding.clone())))
+}
+
+async fn run(mut context: Context, config: Config, padding: bytes::Bytes) {
+    let ports = context.ports().len() as u32;
+    if ports == 0 {
+        return;
+    }
+    // In a ring that is the next node, so that all frames go round the same way.
+    let me = context.id();
+    let later = context.ports().find(|port| context.peer(*port) > me);
+    let onward = later.unwrap_or(Port(ports - 1));
+    if config.frames > 0 {
+        let offset = context.random().below(config.stagger.as_nanos());
+        context.set_timer(Span::from_nanos(offset), 0);
+    }
+    loop {
+        match context.next().await {
+            Event::Frame { port, frame } => {
+                let next = port.0 + 1;
+                context.send(Port(if next == ports { 0 } else { next }), frame);
+            }
+            Event::Timer(serial) => {
+                let probe = Probe { source: me.0, serial: serial as u32 };
+                context.send(onward, probe.with_payload(padding.clone()));
+                if probe.serial + 1 < config.frames {
+                    context.set_timer(config.stagger, serial + 1);
+                }
+            }
+            Event::Get(_) => {}
+        }
+    }
+}

@@ -1,0 +1,11 @@
+//! The topologies that are compiled in.
+
+/// Each one's name and text. Its first line is a comment that says what it is.
+pub(crate) const BUILT_INS: &[(&str, &str)] = &[
+    ("edge", include_str!("../../topologies/edge.toml")),
+    ("relay", include_str!("../../topologies/relay.toml")),
+];
+
+pub(crate) fn built_in(name: &str) -> Option<&'static str> {
+    BUILT_INS.iter().find(|(other, _)| *other == name).map(|(_, text)| *text)
+}

@@ -1,0 +1,131 @@
+//! From a parsed document to a scenario.
+//!
+//! It goes in two passes. The first reads what is common to all kinds: nodes, links, outages, the
+//! catalog and workloads. In the second each kind reads its own settings, with all that in view.
+
+use std::sync::Arc;
+
+use super::{FORMAT, Registry, Scenario, expect, links, nodes, schedule};
+use crate::{
+    engine::{Draft, Model, Setup, Shared},
+    input::{Document, InputError, Settings},
+    metrics::Schema,
+    units::{Span, Time},
+    workload::{Catalog, Workload},
+};
+
+pub(super) fn load(
+    name: &str,
+    document: &Document,
+    registry: &Registry,
+) -> Result<Scenario, InputError> {
+    let scenario = read(name, document, registry).map_err(|error| document.explain(error))?;
+    document.check_all_read()?;
+    Ok(scenario)
+}
+
+fn read(name: &str, document: &Document, registry: &Registry) -> Result<Scenario, InputError> {
+    let root = document.settings();
+    let (warmup, duration) = read_header(&root)?;
+    let seed = root.get_or("seed", 1)?;
+    let convergence = root.table("routing")?.get_or("convergence", Span::from_millis(50))?;
+    let interval = read_interval(&root, duration)?;
+    let mut warnings = Vec::new();
+
+    let mut catalog = Catalog::read(&root.table("catalog")?)?;
+    let (mut network, mut cohorts) = nodes::read(&root, registry)?;
+    links::read(&root, &mut network, &mut warnings)?;
+    nodes::read_outages(&root, &mut network)?;
+    let pins = nodes::read_pins(&cohorts, &network)?;
+    for cohort in &mut cohorts {
+        if registry.kind(&cohort.role).is_ok_and(|kind| kind.is_client) {
+            let workload = Workload::read(
+                &cohort.settings,
+                cohort.nodes.len(),
+                (warmup, duration),
+                &mut warnings,
+            )?;
+            catalog.include(&workload);
+            cohort.workload = Some(workload);
+        }
+    }
+
+    let policies = &registry.policies;
+    let draft = Draft { root: root.clone(), seed, network, catalog, cohorts, policies };
+    let (mut shared, mut schema) = (Shared::default(), Schema::default());
+    let (mut programs, mut layouts) = (Vec::new(), Vec::new());
+    let mut program_of = vec![0; draft.network.nodes().len()];
+    for cohort in &draft.cohorts {
+        let kind =
+            registry.kind(&cohort.kind).map_err(|cause| cohort.settings.error("kind", cause))?;
+        let mut setup = Setup::new(&draft, cohort, &mut shared, &mut warnings);
+        let behaviour = (kind.configure)(&mut setup)?;
+        let (program, layout) = setup.finish(behaviour)?;
+        cohort.nodes.iter().for_each(|node| program_of[node.index()] = programs.len() as u32);
+        programs.push(program);
+        layouts.push(schema.add_layout(layout));
+    }
+    program_of.iter().for_each(|program| schema.add_node(layouts[*program as usize]));
+
+    let (Draft { network, catalog, .. }, end, warm) =
+        (draft, Time::ZERO + duration, Time::ZERO + warmup);
+    let model =
+        Model { seed, end, warm, convergence, network, catalog, schema, programs, program_of };
+    Ok(Scenario {
+        name: name.to_owned(),
+        schedule: schedule::read(&root, &model, &mut warnings)?,
+        expectations: expect::read(&root, &model)?,
+        model: Arc::new(model),
+        interval,
+        shared,
+        pins,
+        resolved: document.to_toml(),
+        files: document.files.kept(),
+        warnings,
+    })
+}
+
+/// Checks the format, and returns the warm-up and the duration.
+fn read_header(root: &Settings<'_>) -> Result<(Span, Span), InputError> {
+    if root.keys().is_empty() {
+        return Err(root.first_line_error(
+            "the topology is empty; `cachemu init edge` writes one to start from",
+        ));
+    }
+    match root.get_or("format", FORMAT)? {
+        FORMAT => {}
+        other => {
+            let cause = format!("this release reads format {FORMAT}, not {other}");
+            return Err(root.error("format", cause));
+        }
+    }
+    let warmup = root.get_or("warmup", Span::ZERO)?;
+    let duration = root.require("duration", "\"10min\"")?;
+    if warmup > duration {
+        let cause = format!(
+            "the warm-up of {warmup} is longer than the run, whose duration of {duration} includes it"
+        );
+        return Err(root.error("warmup", cause));
+    }
+    Ok((warmup, duration))
+}
+
+/// The time between two rows of the timeline: by default a round span that gives 100 rows or a few more.
+fn read_interval(root: &Settings<'_>, duration: Span) -> Result<Span, InputError> {
+    const MAX_ROWS: u64 = 100_000;
+    let shortest = Span::from_nanos(duration.as_nanos().div_ceil(MAX_ROWS).max(1));
+    match root.get::<Span>("interval")? {
+        Some(interval) if interval < shortest => Err(root.error(
+            "interval",
+            format!("that would make more than {MAX_ROWS} rows; the least is {shortest}"),
+        )),
+        Some(interval) => Ok(interval),
+        None => {
+            let decimal =
+                (0..10).flat_map(|power| [1, 2, 5].map(|n| Span::from_nanos(n * 10u64.pow(power))));
+            let clock = [10, 30, 60, 300, 600, 1_800, 3_600, 21_600, 86_400].map(Span::from_secs);
+            let round = decimal.chain(clock).filter(|span| *span <= duration / 100).max();
+            Ok(round.unwrap_or_default().max(shortest))
+        }
+    }
+}

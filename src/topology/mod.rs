@@ -1,0 +1,17 @@
+//! Reading and checking topology files, and the registry of what they can name.
+
+mod builtin;
+mod expect;
+mod links;
+mod load;
+mod nodes;
+mod registry;
+mod scenario;
+mod schedule;
+
+pub(crate) use builtin::{BUILT_INS, built_in};
+pub(crate) use expect::Expectation;
+pub use registry::Registry;
+pub(crate) use scenario::{Bundle, FORMAT};
+pub use scenario::{Scenario, Topology};
+pub(crate) use schedule::Scheduled;

@@ -1,0 +1,113 @@
+//! `[nodes]` and `[outages]`.
+
+use super::Registry;
+use crate::{
+    engine::{Cohort, Network, NodeId, Outage},
+    input::{InputError, Settings},
+    units::{Probability, Span},
+};
+
+/// An event's stamp has 20 bits for its node.
+const MAX_NODES: u64 = 1_000_000;
+
+/// Reads the groups, and then the tables that override one member of a group.
+pub(super) fn read<'a>(
+    root: &Settings<'a>,
+    registry: &Registry,
+) -> Result<(Network, Vec<Cohort<'a>>), InputError> {
+    let all = root.table("nodes")?;
+    let (mut network, mut cohorts) = (Network::default(), Vec::new());
+    let mut overrides = Vec::new();
+    for name in all.keys() {
+        let settings = all.table(name)?;
+        if !name.chars().all(|c| c.is_alphanumeric() || "_-.".contains(c))
+            || !(1..=64).contains(&name.len())
+        {
+            return Err(settings.table_error(
+                "a name has up to 64 letters, digits, `_`, `-` and `.`; put other text in `label`",
+            ));
+        }
+        if !settings.has("count") && is_member(name, &all)? {
+            overrides.push((name, settings));
+            continue;
+        }
+        let count = settings.within("count", 1..=MAX_NODES)?;
+        if network.nodes().len() as u64 + count.unwrap_or(1) > MAX_NODES {
+            return Err(settings
+                .error("count", format!("that makes more than the limit of {MAX_NODES} nodes")));
+        }
+        let mut cohort = cohort(settings, None, registry)?;
+        let taken =
+            |name| cohort.settings.table_error(format!("the name `{name}` is already taken"));
+        network.add_group(name, count.map(|count| count as u32)).map_err(taken)?;
+        cohort.nodes = network.groups[name].members.clone().map(NodeId).collect();
+        cohorts.push(cohort);
+    }
+    if cohorts.is_empty() {
+        return Err(
+            all.table_error("there is no node; add a table such as [nodes.user] with a `kind`")
+        );
+    }
+    for (name, settings) in overrides {
+        let node = network
+            .find(name)
+            .ok_or_else(|| settings.table_error("its group is itself an override"))?;
+        let group = &mut cohorts[network.nodes[node.index()].group as usize];
+        group.nodes.retain(|member| *member != node);
+        let mut own = cohort(settings.over(&group.settings), Some(&group.role), registry)?;
+        own.nodes = vec![node];
+        cohorts.push(own);
+    }
+    Ok((network, cohorts))
+}
+
+/// Whether `name` is that of a group with a `count`, followed by a number within it.
+fn is_member(name: &str, all: &Settings<'_>) -> Result<bool, InputError> {
+    let stem = name.trim_end_matches(|c: char| c.is_ascii_digit()).len();
+    for (group, number) in (stem..name.len()).map(|split| name.split_at(split)) {
+        if all.contains(group) && !number.starts_with('0') {
+            let count = all.table(group)?.get::<u64>("count")?;
+            if number.parse().is_ok_and(|number: u64| Some(number) <= count) {
+                return Ok(true);
+            }
+        }
+    }
+    Ok(false)
+}
+
+fn cohort<'a>(
+    settings: Settings<'a>,
+    _group_role: Option<&str>,
+    registry: &Registry,
+) -> Result<Cohort<'a>, InputError> {
+    let kind: String = settings.require("kind", "\"edge-server\"")?;
+    registry.kind(&kind).map_err(|cause| settings.error("kind", cause))?;
+    Ok(Cohort { settings, role: kind.clone(), kind, nodes: Vec::new(), workload: None })
+}
+
+/// The process, from 0, that each node asks for.
+pub(super) fn read_pins(
+    cohorts: &[Cohort<'_>],
+    network: &Network,
+) -> Result<Vec<Option<u32>>, InputError> {
+    let mut pins = vec![None; network.nodes().len()];
+    for cohort in cohorts {
+        let pin = cohort.settings.within("process", 1..=MAX_NODES)?;
+        cohort.nodes.iter().for_each(|node| pins[node.index()] = pin.map(|pin| pin as u32 - 1));
+    }
+    Ok(pins)
+}
+
+/// A later table takes a node from an earlier one, so `[outages.es1]` can follow `[outages.es]`.
+pub(super) fn read_outages(root: &Settings<'_>, network: &mut Network) -> Result<(), InputError> {
+    let all = root.table("outages")?;
+    for target in all.keys() {
+        let settings = all.table(target)?;
+        let nodes = network.select(target).map_err(|cause| settings.table_error(cause))?;
+        let availability = settings.require::<Probability>("availability", "0.8")?.get();
+        let mean_down = settings.within("mean_down", Span::from_micros(1)..=Span::MAX_INPUT)?;
+        let outage = Outage { availability, mean_down: mean_down.unwrap_or(Span::from_secs(5)) };
+        nodes.iter().for_each(|node| network.nodes[node.index()].outage = Some(outage));
+    }
+    Ok(())
+}

@@ -1,0 +1,132 @@
+//! A topology before and after it is checked.
+
+use std::{
+    collections::BTreeMap,
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+
+use super::{BUILT_INS, Expectation, Registry, Scheduled, built_in, load::load};
+use crate::{
+    engine::{Model, Network, Shared},
+    input::{Document, Files, InputError, Place, decode_text, did_you_mean, read_file},
+    units::{ByteSize, Span, Time},
+};
+
+/// The version of the topology format that this release writes, and the newest that it reads.
+pub(crate) const FORMAT: u64 = 1;
+const MAX_FILE: ByteSize = ByteSize(64 << 20);
+
+/// A topology's text and the overrides to apply to it.
+#[derive(Debug, Clone)]
+pub struct Topology {
+    name: String,
+    text: String,
+    /// Where its relative paths start.
+    folder: PathBuf,
+    overrides: Vec<String>,
+}
+
+impl Topology {
+    /// Reads a file, or else takes the built-in of that name.
+    pub fn open(file_or_name: impl AsRef<Path>) -> Result<Self, InputError> {
+        let path = file_or_name.as_ref();
+        let name = path.display().to_string();
+        let place = Place::named(name.as_str());
+        if let Some(text) = built_in(&name).filter(|_| !path.is_file()) {
+            return Ok(Self::from_text(&name, text));
+        }
+        if !path.exists() {
+            let names = BUILT_INS.iter().map(|(name, _)| *name);
+            let hint = did_you_mean(&name, names).replace("valid", "the built-ins are");
+            return Err(place.error(format!("there is no such file or built-in topology{hint}")));
+        }
+        if path.join("topology.toml").is_file() {
+            return Self::open(path.join("topology.toml"));
+        }
+        let bytes = read_file(path, MAX_FILE)
+            .map_err(|cause| place.error(format!("cannot read it: {cause}")))?;
+        let folder = path.parent().unwrap_or(Path::new("")).to_owned();
+        Ok(Self { folder, ..Self::from_text(&name, &decode_text(&bytes, &place)?) })
+    }
+
+    /// Takes the text of a topology. `name` stands for the file in errors.
+    pub fn from_text(name: &str, text: &str) -> Self {
+        Self { name: name.into(), text: text.into(), folder: PathBuf::new(), overrides: Vec::new() }
+    }
+
+    /// Overrides a key, as `--set` does: `nodes.es.count=30`.
+    #[must_use]
+    pub fn set(mut self, assignment: impl Into<String>) -> Self {
+        self.overrides.push(assignment.into());
+        self
+    }
+
+    /// Checks everything, reads the data files, and prepares the run.
+    pub fn load(&self, registry: &Registry) -> Result<Scenario, InputError> {
+        let place = Place::named(self.name.as_str());
+        let mut document = Document::parse(&self.text, place, Files::in_folder(&self.folder))?;
+        for assignment in &self.overrides {
+            document.set(assignment)?;
+        }
+        load(&self.name, &document, registry)
+    }
+}
+
+/// A topology with its overrides applied and its data files beside it: all that a replay needs.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Bundle {
+    pub(crate) text: String,
+    /// By their paths in the text.
+    pub(crate) files: BTreeMap<String, Bytes>,
+}
+
+impl Bundle {
+    pub(crate) fn load(&self, registry: &Registry) -> Result<Scenario, InputError> {
+        let (name, files) = ("the controller's topology", Files::bundled(self.files.clone()));
+        load(name, &Document::parse(&self.text, Place::named(name), files)?, registry)
+    }
+}
+
+/// A topology that has been checked, and is ready to run.
+#[derive(Debug)]
+pub struct Scenario {
+    pub(crate) name: String,
+    pub(crate) model: Arc<Model>,
+    /// In order of time.
+    pub(crate) schedule: Vec<Scheduled>,
+    pub(crate) expectations: Vec<Expectation>,
+    /// Between two rows of the timeline.
+    pub(crate) interval: Span,
+    pub(crate) shared: Shared,
+    /// The process, from 0, to which each node is pinned.
+    pub(crate) pins: Vec<Option<u32>>,
+    /// With overrides applied, and data files under the paths of `files`.
+    pub(crate) resolved: toml::Table,
+    pub(crate) files: BTreeMap<String, Bytes>,
+    pub(super) warnings: Vec<String>,
+}
+
+impl Scenario {
+    /// The nodes and links.
+    pub fn network(&self) -> &Network {
+        &self.model.network
+    }
+
+    /// How long the run lasts, warm-up included.
+    pub fn duration(&self) -> Span {
+        self.model.end - Time::ZERO
+    }
+
+    /// What is odd about the topology, but no error.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    pub(crate) fn bundle(&self) -> Bundle {
+        Bundle { text: self.resolved.to_string(), files: self.files.clone() }
+    }
+}

@@ -1,0 +1,65 @@
+//! `[[faults]]`: commands at set times.
+
+use crate::{
+    engine::{Command, Fault, Model, NetworkState},
+    input::{InputError, Settings},
+    units::{Span, Time},
+};
+
+/// A command with its time.
+#[derive(Debug, Clone)]
+pub(crate) struct Scheduled {
+    pub(crate) at: Time,
+    /// As it was written.
+    pub(crate) line: String,
+    pub(crate) command: Command,
+}
+
+impl Scheduled {
+    pub(crate) fn fault(&self) -> Option<&Fault> {
+        match &self.command {
+            Command::Fault(fault) => Some(fault),
+            _ => None,
+        }
+    }
+}
+
+/// Reads the commands in order of time; those of one time stay in the order of the file.
+pub(super) fn read(
+    root: &Settings<'_>,
+    model: &Model,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<Scheduled>, InputError> {
+    let mut entries = Vec::new();
+    for settings in root.tables("faults")? {
+        let at = Time::ZERO + settings.require::<Span>("at", "\"30s\"")?;
+        settings.has("do").then_some(()).ok_or_else(|| {
+            settings.table_error("`do` is missing; add a line such as do = \"crash es3\"")
+        })?;
+        for line in settings.list::<String>("do")?.unwrap_or_default() {
+            let command =
+                Command::parse(&line, model).map_err(|cause| settings.error("do", cause))?;
+            entries
+                .push((Scheduled { at, line: line.trim().to_owned(), command }, settings.clone()));
+        }
+    }
+    entries.sort_by_key(|(entry, _)| entry.at);
+
+    let mut state = None;
+    for (entry, settings) in &entries {
+        if let Some(fault @ Fault::Link(..)) = entry.fault() {
+            let state = state.get_or_insert_with(|| NetworkState::new(&model.network));
+            state.check(fault, &model.network).map_err(|cause| settings.error("do", cause))?;
+            state.apply(fault);
+        }
+    }
+    let (due, late) = entries.split_at(entries.partition_point(|(entry, _)| entry.at <= model.end));
+    if let Some((first, _)) = late.first() {
+        let (count, end) = (late.len(), model.end);
+        warnings.push(format!(
+            "{count} fault(s) come after the run's end at {end} and never happen, first `{}` at {}",
+            first.line, first.at
+        ));
+    }
+    Ok(due.iter().map(|(entry, _)| entry.clone()).collect())
+}

@@ -1,0 +1,144 @@
+//! Bits per second, and events per second.
+
+use std::{fmt, str::FromStr};
+
+use super::{
+    Span, UnitError,
+    number::{Quantity, exact},
+};
+
+/// The speed of a link, always above zero.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct BitRate(u64);
+
+impl BitRate {
+    /// Bits per second.
+    pub const fn bits_per_second(self) -> u64 {
+        self.0
+    }
+}
+
+impl FromStr for BitRate {
+    type Err = UnitError;
+
+    fn from_str(text: &str) -> Result<Self, UnitError> {
+        let quantity = Quantity::parse(text, "100Mbit/s")?;
+        let factor = bits_in(quantity.unit)
+            .ok_or_else(|| quantity.bad_unit(text, "bit/s, kbit/s, Mbit/s, Gbit/s, Mbps, MB/s"))?;
+        match quantity.scaled(factor) {
+            Some(0) => {
+                Err(UnitError(format!("`{text}` would carry nothing; a rate must be above zero")))
+            }
+            Some(bits) if bits <= 1_000_000_000_000_000 => Ok(Self(bits)),
+            _ => Err(UnitError(format!("`{text}` is above the limit of 1000Tbit/s"))),
+        }
+    }
+}
+
+/// A capital B alone means bytes, as in `MB/s`; a small one means bits.
+fn bits_in(unit: &str) -> Option<u64> {
+    let (prefix, rest) = match unit.chars().next()?.to_ascii_lowercase() {
+        'k' => (1_000, &unit[1..]),
+        'm' => (1_000_000, &unit[1..]),
+        'g' => (1_000_000_000, &unit[1..]),
+        't' => (1_000_000_000_000, &unit[1..]),
+        _ => (1, unit),
+    };
+    if matches!(rest, "B/s" | "Bps") {
+        return Some(prefix * 8);
+    }
+    match rest.to_lowercase().as_str() {
+        "bit/s" | "bits/s" | "bit/sec" | "bit" | "b/s" | "bps" => Some(prefix),
+        "byte/s" | "bytes/s" => Some(prefix * 8),
+        _ => None,
+    }
+}
+
+impl fmt::Display for BitRate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let units =
+            [(1_000_000_000, "Gbit/s"), (1_000_000, "Mbit/s"), (1_000, "kbit/s"), (1, "bit/s")];
+        f.pad(&exact(self.0, &units))
+    }
+}
+
+/// How often something happens, always above zero.
+#[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
+pub struct Frequency(f64);
+
+impl Frequency {
+    /// Events per second.
+    pub const fn per_second(self) -> f64 {
+        self.0
+    }
+
+    /// The mean time between two events.
+    pub fn period(self) -> Span {
+        Span::from_secs_f64(1.0 / self.0)
+    }
+}
+
+impl FromStr for Frequency {
+    type Err = UnitError;
+
+    fn from_str(text: &str) -> Result<Self, UnitError> {
+        let quantity = Quantity::parse(text, "20/s")?;
+        let unit = quantity.unit.to_lowercase();
+        let per = match unit.split_once('/') {
+            Some((what, per)) if matches!(what.trim(), "" | "req" | "requests") => per.trim(),
+            None if unit == "hz" || unit == "rps" => "s",
+            _ => "",
+        };
+        let nanos =
+            Span::unit_nanos(per).ok_or_else(|| quantity.bad_unit(text, "/s, /min, /h, Hz"))?;
+        match quantity.shifted(0) * (1e9 / nanos as f64) {
+            rate if rate < 1e-9 => {
+                Err(UnitError(format!("`{text}` would never happen; a rate must be above zero")))
+            }
+            rate if rate > 1e8 => Err(UnitError(format!("`{text}` is above the limit of 1e8/s"))),
+            rate => Ok(Self(rate)),
+        }
+    }
+}
+
+impl fmt::Display for Frequency {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&format!("{}/s", self.0))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn bit_rates_tell_bits_from_bytes() {
+        for (text, bits) in [
+            ("10 Mbps", 10_000_000),
+            ("10Mbit/s", 10_000_000),
+            ("10mbit", 10_000_000),
+            ("5.5Mb/s", 5_500_000),
+            ("1 MB/s", 8_000_000),
+            ("300bps", 300),
+        ] {
+            assert_eq!(text.parse(), Ok(BitRate(bits)), "{text}");
+        }
+    }
+
+    #[test]
+    fn frequencies_take_any_unit_of_time() {
+        assert_eq!("120/min".parse(), Ok(Frequency(2.0)));
+        assert_eq!("0.1 req/s".parse(), Ok(Frequency(0.1)));
+        assert_eq!("50Hz".parse(), Ok(Frequency(50.0)));
+    }
+
+    #[test]
+    fn zero_negative_and_bare_rates_are_refused() {
+        for text in ["0Mbit/s", "-1Mbit/s", "100", "1MB"] {
+            assert!(text.parse::<BitRate>().is_err(), "{text}");
+        }
+        for text in ["0/s", "-1/s", "20", "1Mbit/s", "1e99/s"] {
+            assert!(text.parse::<Frequency>().is_err(), "{text}");
+        }
+    }
+}

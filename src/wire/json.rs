@@ -1,0 +1,124 @@
+//! Frames as JSON, for people: what `cachemu wire` prints and reads.
+
+use bytes::Bytes;
+use serde_json::{Map, Value};
+
+use super::{
+    Envelope, Frame, Message, Probe, WireError, edge, envelope,
+    ndn::{self, json as ndn_json},
+};
+use crate::input::unknown;
+
+/// A JSON object.
+pub(crate) type Object = Map<String, Value>;
+
+/// How one kind of message turns into JSON and back.
+struct Kind {
+    name: &'static str,
+    number: u16,
+    describe: fn(&Envelope) -> Result<Value, WireError>,
+    build: fn(Value, Bytes) -> Result<Frame, serde_json::Error>,
+}
+
+const fn kind<M: Message>(name: &'static str) -> Kind {
+    Kind {
+        name,
+        number: M::KIND,
+        describe: |envelope| Ok(serde_json::to_value(envelope.read::<M>()?).unwrap_or_default()),
+        build: |fields, payload| Ok(serde_json::from_value::<M>(fields)?.with_payload(payload)),
+    }
+}
+
+const KINDS: &[Kind] = &[
+    kind::<Probe>("probe"),
+    kind::<edge::Query>("query"),
+    kind::<edge::Chunk>("chunk"),
+    kind::<edge::Miss>("miss"),
+    kind::<edge::Store>("store"),
+    kind::<edge::Price>("price"),
+];
+
+/// The type of an envelope whose kind is not among ours.
+const OTHER: &str = "envelope";
+
+/// Describes any frame. The object starts with `type`.
+pub(crate) fn describe(frame: &Frame) -> Result<Object, WireError> {
+    if !Envelope::starts(frame) {
+        return match frame.first() {
+            Some(5 | 6 | 100) | None => Ok(ndn_json::describe(&ndn::Packet::decode(frame)?)),
+            Some(other) => Err(WireError::new(
+                0,
+                format!(
+                    "no message starts with {other:02x}; expected 05 (Interest), 06 (Data), \
+                     64 (link packet) or ce (envelope)"
+                ),
+            )),
+        };
+    }
+    let envelope = Envelope::parse(frame)?;
+    let known = KINDS.iter().find(|kind| kind.number == envelope.kind());
+    let mut object = Object::new();
+    object.insert("type".into(), known.map_or(OTHER, |kind| kind.name).into());
+    match known {
+        Some(kind) => {
+            if let Value::Object(fields) = (kind.describe)(&envelope)? {
+                object.extend(fields);
+            }
+        }
+        None => {
+            object.insert("kind".into(), envelope.kind().into());
+            object.insert("fields_hex".into(), hex::encode(envelope.fields()).into());
+        }
+    }
+    if !envelope.payload().is_empty() {
+        object.insert("payload_hex".into(), hex::encode(envelope.payload()).into());
+    }
+    Ok(object)
+}
+
+/// The inverse of [`describe`].
+pub(crate) fn build(text: &str) -> Result<Frame, String> {
+    let mut object: Object = serde_json::from_str(text).map_err(|error| {
+        format!("{error}; expected an object such as {{\"type\":\"interest\",\"name\":\"/a\"}}")
+    })?;
+    let Some(Value::String(name)) = object.shift_remove("type") else {
+        return Err("`type` must be set to a string such as \"interest\" or \"query\"".into());
+    };
+    if ndn_json::TYPES.contains(&name.as_str()) {
+        return ndn_json::build(&name, object);
+    }
+    let payload = take_hex(&mut object, "payload_hex")?.unwrap_or_default();
+    if name == OTHER {
+        return build_other(object, payload);
+    }
+    let names = KINDS.iter().map(|kind| kind.name);
+    let kind = (KINDS.iter().find(|kind| kind.name == name))
+        .ok_or_else(|| unknown("type", &name, names.chain(ndn_json::TYPES).chain([OTHER])))?;
+    (kind.build)(object.into(), payload).map_err(|error| format!("in `{name}`: {error}"))
+}
+
+fn build_other(mut object: Object, payload: Bytes) -> Result<Frame, String> {
+    let fields = take_hex(&mut object, "fields_hex")?.unwrap_or_default();
+    let kind = object.shift_remove("kind").and_then(|kind| kind.as_u64());
+    let kind = kind.and_then(|kind| u16::try_from(kind).ok());
+    let kind = kind.ok_or("`kind` must be a number from 0 to 65535")?;
+    if let Some(key) = object.keys().next() {
+        return Err(unknown("field", key, ["kind", "fields_hex", "payload_hex"]));
+    }
+    if fields.len() > u16::MAX.into() {
+        return Err("`fields_hex` holds more than 65,535 bytes".into());
+    }
+    let head = [&[0; 10][..], &fields].concat();
+    Ok(envelope::seal(kind, head, payload))
+}
+
+/// Removes `key` and decodes its hex digits.
+pub(crate) fn take_hex(object: &mut Object, key: &str) -> Result<Option<Bytes>, String> {
+    match object.shift_remove(key) {
+        None | Some(Value::Null) => Ok(None),
+        Some(Value::String(digits)) => hex::decode(digits)
+            .map(|bytes| Some(bytes.into()))
+            .map_err(|error| format!("`{key}`: {error}")),
+        Some(_) => Err(format!("`{key}` must be a string of hex digits")),
+    }
+}

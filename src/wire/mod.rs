@@ -1,0 +1,29 @@
+//! The bytes on a link: NDN packets, and a versioned envelope for every other message.
+//!
+//! `docs/wire.md` describes each of them byte by byte.
+
+pub mod edge;
+mod envelope;
+mod frame;
+pub(crate) mod json;
+pub mod ndn;
+
+pub use envelope::{Envelope, Message, Probe};
+pub use frame::Frame;
+
+/// Why bytes are not a message.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("at offset {offset}: {cause}")]
+#[non_exhaustive]
+pub struct WireError {
+    /// Where the fault lies, in bytes from the start of the frame.
+    pub offset: usize,
+    /// What the fault is.
+    pub cause: String,
+}
+
+impl WireError {
+    pub(crate) fn new(offset: usize, cause: impl Into<String>) -> Self {
+        Self { offset, cause: cause.into() }
+    }
+}

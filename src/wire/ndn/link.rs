@@ -1,0 +1,265 @@
+//! Whole frames: a bare Interest or Data, or an NDNLPv2 link packet around one.
+
+use bytes::Bytes;
+
+use super::{
+    Data, Interest,
+    tlv::{self, Element, Reader},
+};
+use crate::wire::{Frame, WireError};
+
+const FRAGMENT: u64 = 80;
+const SEQUENCE: u64 = 81;
+const FRAG_INDEX: u64 = 82;
+const FRAG_COUNT: u64 = 83;
+const PIT_TOKEN: u64 = 98;
+const NACK: u64 = 800;
+const NACK_REASON: u64 = 801;
+const CACHE_POLICY: u64 = 820;
+const CACHE_POLICY_TYPE: u64 = 821;
+const NO_CACHE: u64 = 1;
+const CONGESTION_MARK: u64 = 832;
+
+/// The header that turns an Interest into a refusal of it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Nack {
+    /// Why, if the sender said.
+    pub reason: Option<u64>,
+}
+
+impl Nack {
+    /// The path is congested.
+    pub const CONGESTION: Self = Self { reason: Some(50) };
+    /// The nonce was seen before: a loop.
+    pub const DUPLICATE: Self = Self { reason: Some(100) };
+    /// Nothing leads to the name.
+    pub const NO_ROUTE: Self = Self { reason: Some(150) };
+}
+
+/// The headers of a link packet. They belong to one hop.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Headers {
+    /// Numbers the link packets of one sender.
+    pub sequence: Option<u64>,
+    /// Which fragment this is, from 0.
+    pub fragment_index: Option<u64>,
+    /// How many fragments the packet has.
+    pub fragment_count: Option<u64>,
+    /// From 1 to 32 bytes that the answer must echo.
+    pub pit_token: Option<Bytes>,
+    /// Present if the Interest inside is being refused.
+    pub nack: Option<Nack>,
+    /// Whether the producer asks that the Data not be cached.
+    pub no_cache: bool,
+    /// Above zero if a queue on the way was long.
+    pub congestion_mark: Option<u64>,
+}
+
+/// What a frame holds.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Body {
+    /// An Interest, or a Nack if the headers say so.
+    Interest(Interest),
+    /// Data.
+    Data(Data),
+    /// One piece of a packet; see [`Reassembler`](super::Reassembler).
+    Fragment(Bytes),
+    /// Nothing: a keep-alive.
+    Idle,
+}
+
+/// One NDN frame.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Packet {
+    /// Empty for a bare packet.
+    pub headers: Headers,
+    /// The packet inside.
+    pub body: Body,
+}
+
+impl From<Body> for Packet {
+    fn from(body: Body) -> Self {
+        let headers = Headers::default();
+        Self { headers, body }
+    }
+}
+
+impl Packet {
+    /// The refusal of `interest`.
+    pub fn nack(interest: Interest, nack: Nack) -> Self {
+        let mut packet = Self::from(Body::Interest(interest));
+        packet.headers.nack = Some(nack);
+        packet
+    }
+
+    /// Decodes a frame that holds exactly one packet.
+    pub fn decode(frame: &Frame) -> Result<Self, WireError> {
+        let bytes = frame.to_bytes();
+        if let Some(&first) = bytes.first()
+            && ![tlv::INTEREST, tlv::DATA, tlv::LP_PACKET].contains(&first.into())
+        {
+            let cause = format!("no NDN packet starts with {first:02x}");
+            return Err(WireError::new(0, cause));
+        }
+        let outer = Reader::only(bytes.clone(), 0)?;
+        if outer.kind != tlv::LP_PACKET {
+            return Self::around(Headers::default(), &outer, bytes);
+        }
+        let (headers, fragment) = Headers::decode(&outer)?;
+        let body = match fragment {
+            None => Body::Idle,
+            Some(piece) if headers.fragment_count > Some(1) => Body::Fragment(piece.value),
+            Some(whole) => {
+                let inner = Reader::only(whole.value.clone(), whole.value_offset)?;
+                return Self::around(headers, &inner, whole.value);
+            }
+        };
+        Ok(Self { headers, body })
+    }
+
+    /// `wire` is the whole of `inner`.
+    pub(super) fn around(
+        headers: Headers,
+        inner: &Element,
+        wire: Bytes,
+    ) -> Result<Self, WireError> {
+        let body = match inner.kind {
+            tlv::INTEREST => Body::Interest(Interest::decode(inner)?),
+            tlv::DATA if headers.nack.is_none() => Body::Data(Data::decode(inner, wire)?),
+            tlv::DATA => return Err(inner.error("a Nack must hold an Interest, not Data")),
+            kind => return Err(inner.error(format!("type {kind} is neither Interest nor Data"))),
+        };
+        Ok(Self { headers, body })
+    }
+
+    /// The packet's bytes: bare if it has no headers. Those of Data are shared, not copied.
+    pub fn encode(&self) -> Frame {
+        let inner = self.body.wire();
+        match self.body {
+            Body::Interest(_) if self.headers == Headers::default() => return inner.into(),
+            Body::Data(_) if self.headers == Headers::default() => {
+                return Frame::new(Bytes::new(), inner);
+            }
+            _ => {}
+        }
+        let mut fields = Vec::new();
+        self.headers.put(&mut fields);
+        if self.body != Body::Idle {
+            tlv::put_header(&mut fields, FRAGMENT, inner.len());
+        }
+        let mut head = Vec::new();
+        tlv::put_header(&mut head, tlv::LP_PACKET, fields.len() + inner.len());
+        head.extend(fields);
+        match self.body {
+            Body::Data(_) => Frame::new(head.into(), inner),
+            _ => [&head[..], &inner].concat().into(),
+        }
+    }
+}
+
+impl Body {
+    pub(super) fn wire(&self) -> Bytes {
+        match self {
+            Self::Interest(interest) => interest.encode(),
+            Self::Data(data) => data.wire().clone(),
+            Self::Fragment(piece) => piece.clone(),
+            Self::Idle => Bytes::new(),
+        }
+    }
+}
+
+impl Headers {
+    fn put(&self, out: &mut Vec<u8>) {
+        if let Some(sequence) = self.sequence {
+            tlv::put(out, SEQUENCE, &sequence.to_be_bytes());
+        }
+        if let Some(index) = self.fragment_index {
+            tlv::put_integer(out, FRAG_INDEX, index);
+        }
+        if let Some(count) = self.fragment_count {
+            tlv::put_integer(out, FRAG_COUNT, count);
+        }
+        if let Some(token) = &self.pit_token {
+            tlv::put(out, PIT_TOKEN, token);
+        }
+        if let Some(nack) = self.nack {
+            tlv::put_nested(out, NACK, |out| {
+                if let Some(reason) = nack.reason {
+                    tlv::put_integer(out, NACK_REASON, reason);
+                }
+            });
+        }
+        if self.no_cache {
+            tlv::put_nested(out, CACHE_POLICY, |out| {
+                tlv::put_integer(out, CACHE_POLICY_TYPE, NO_CACHE);
+            });
+        }
+        if let Some(mark) = self.congestion_mark {
+            tlv::put_integer(out, CONGESTION_MARK, mark);
+        }
+    }
+
+    /// The headers, and the Fragment element if there is one.
+    fn decode(packet: &Element) -> Result<(Self, Option<Element>), WireError> {
+        let (mut reader, mut headers) = (packet.children(), Self::default());
+        let (mut fragment, mut previous) = (None, 0);
+        while let Some(field) = reader.next()? {
+            let kind = field.kind;
+            if fragment.is_some() {
+                return Err(field.error("Fragment must be the last field of a link packet"));
+            }
+            let repeated = kind == previous && !is_ignorable(kind);
+            if kind != FRAGMENT && (kind < previous || repeated) {
+                return Err(field.error(format!("header {kind} is repeated or out of order")));
+            }
+            previous = kind;
+            match kind {
+                FRAGMENT => fragment = Some(field),
+                _ => headers.read(field)?,
+            }
+        }
+        let (index, count) = (headers.fragment_index, headers.fragment_count);
+        let (index, count) = (index.unwrap_or(0), count.unwrap_or(1));
+        if index >= count {
+            let cause = format!("FragIndex {index} is not below FragCount {count}");
+            return Err(packet.error(cause));
+        }
+        if count > 1 && headers.sequence.is_none() {
+            return Err(packet.error("a fragment needs a Sequence"));
+        }
+        Ok((headers, fragment))
+    }
+
+    fn read(&mut self, field: Element) -> Result<(), WireError> {
+        let inner = |kind, what| {
+            let found = field.children().next_in_order(&[kind])?;
+            found.map(|element| element.integer(what)).transpose()
+        };
+        match field.kind {
+            SEQUENCE => self.sequence = Some(u64::from_be_bytes(field.fixed("Sequence")?)),
+            FRAG_INDEX => self.fragment_index = Some(field.integer("FragIndex")?),
+            FRAG_COUNT => self.fragment_count = Some(field.integer("FragCount")?),
+            PIT_TOKEN if (1..=32).contains(&field.value.len()) => {
+                self.pit_token = Some(field.value);
+            }
+            PIT_TOKEN => return Err(field.error("a PIT token must have from 1 to 32 bytes")),
+            NACK => {
+                let reason = inner(NACK_REASON, "NackReason")?;
+                self.nack = Some(Nack { reason });
+            }
+            CACHE_POLICY => {
+                self.no_cache = inner(CACHE_POLICY_TYPE, "CachePolicyType")? == Some(NO_CACHE);
+            }
+            CONGESTION_MARK => self.congestion_mark = Some(field.integer("CongestionMark")?),
+            kind if is_ignorable(kind) => {}
+            kind => return Err(field.error(format!("header {kind} is unknown and critical"))),
+        }
+        Ok(())
+    }
+}
+
+fn is_ignorable(kind: u64) -> bool {
+    (800..960).contains(&kind) && kind.is_multiple_of(4)
+}

@@ -1,0 +1,25 @@
+//! NDN packet format 0.3, and the link packets of NDNLPv2 as NFD implements them.
+//!
+//! Decoding copies nothing: names and contents are slices of the packet. Signatures other than
+//! DigestSha256 are carried but not verified.
+
+mod data;
+mod fragments;
+mod interest;
+pub(crate) mod json;
+mod link;
+mod name;
+mod signature;
+pub(crate) mod tlv;
+mod uri;
+
+pub use data::{Data, MetaInfo};
+pub use fragments::{Reassembler, fragment};
+pub use interest::Interest;
+pub use link::{Body, Headers, Nack, Packet};
+pub use name::{Component, Name};
+pub use signature::Signature;
+pub use uri::UriError;
+
+/// The largest packet that NDN programs accept, outer type and length included.
+pub const MAX_PACKET_LEN: usize = 8800;

@@ -1,0 +1,159 @@
+//! Names and their components.
+
+use bytes::Bytes;
+
+use super::tlv::{self, Element};
+use crate::wire::WireError;
+
+/// A name, held in its wire form. Names sort in NDN's canonical order.
+///
+/// Parse one from a URI with [`str::parse`]; it prints as one.
+#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Name(Bytes);
+
+/// One component of a name.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Component<'a> {
+    /// The component's type, from 1 to 65535.
+    pub kind: u16,
+    /// Its bytes.
+    pub value: &'a [u8],
+}
+
+impl Component<'_> {
+    /// SHA-256 of the whole Data packet.
+    pub const IMPLICIT_DIGEST: u16 = 1;
+    /// SHA-256 of an Interest's parameters.
+    pub const PARAMETERS_DIGEST: u16 = 2;
+    /// An ordinary component.
+    pub const GENERIC: u16 = 8;
+    /// A segment number.
+    pub const SEGMENT: u16 = 50;
+
+    /// The number in a segment component.
+    pub fn segment(&self) -> Option<u64> {
+        tlv::integer(self.value).filter(|_| self.kind == Self::SEGMENT)
+    }
+}
+
+/// Says what is wrong with a component of this type and length.
+pub(super) fn check_component(kind: u64, length: usize) -> Result<(), String> {
+    match kind {
+        0 | 0x1_0000.. => Err(format!("component type {kind} is not from 1 to 65535")),
+        1 | 2 if length != 32 => Err(format!("a digest component has {length} bytes, not 32")),
+        _ => Ok(()),
+    }
+}
+
+impl Name {
+    /// Reads the components inside `element`.
+    pub(crate) fn decode(element: &Element) -> Result<Self, WireError> {
+        let (bytes, base) = (&element.value, element.value_offset);
+        let mut position = 0;
+        while position < bytes.len() {
+            let offset = base + position;
+            let (kind, length) = tlv::read_header(bytes, &mut position, base)?;
+            check_component(kind, length).map_err(|cause| WireError::new(offset, cause))?;
+            position += length;
+        }
+        Ok(Self(bytes.clone()))
+    }
+
+    /// Takes components that have been checked.
+    pub(super) fn from_wire(components: Vec<u8>) -> Self {
+        Self(components.into())
+    }
+
+    /// The encoded components, without the Name element's own type and length.
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.0
+    }
+
+    /// Each component with the offset just past it.
+    fn walk(&self) -> impl Iterator<Item = (Component<'_>, usize)> {
+        let mut position = 0;
+        std::iter::from_fn(move || {
+            if position == self.0.len() {
+                return None;
+            }
+            let (kind, length) = tlv::read_header(&self.0, &mut position, 0).ok()?;
+            let value = &self.0[position..position + length];
+            position += length;
+            let kind = kind as u16;
+            Some((Component { kind, value }, position))
+        })
+    }
+
+    /// The components, first to last.
+    pub fn components(&self) -> impl Iterator<Item = Component<'_>> {
+        self.walk().map(|(component, _)| component)
+    }
+
+    /// The number of components.
+    pub fn len(&self) -> usize {
+        self.walk().count()
+    }
+
+    /// Whether this is `/`.
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// The first `count` components, or all if there are fewer.
+    pub fn prefix(&self, count: usize) -> Self {
+        let end = self.walk().take(count).last().map_or(0, |(_, end)| end);
+        Self(self.0.slice(..end))
+    }
+
+    /// Whether `other` starts with, or is, this name.
+    pub fn is_prefix_of(&self, other: &Self) -> bool {
+        other.0.starts_with(&self.0)
+    }
+
+    fn extended(&self, room: usize, write: impl FnOnce(&mut Vec<u8>)) -> Self {
+        let mut bytes = Vec::with_capacity(self.0.len() + room);
+        bytes.extend(&self.0[..]);
+        write(&mut bytes);
+        Self(bytes.into())
+    }
+
+    /// This name and then a generic component.
+    pub fn child(&self, value: impl AsRef<[u8]>) -> Self {
+        let value = value.as_ref();
+        self.extended(value.len() + 2, |bytes| {
+            tlv::put(bytes, Component::GENERIC.into(), value);
+        })
+    }
+
+    /// This name and then a segment number.
+    pub fn with_segment(&self, segment: u64) -> Self {
+        self.extended(4, |bytes| {
+            tlv::put_integer(bytes, Component::SEGMENT.into(), segment);
+        })
+    }
+
+    /// This name and then a digest of either kind.
+    pub(super) fn with_digest(&self, kind: u16, digest: &[u8; 32]) -> Self {
+        self.extended(34, |bytes| tlv::put(bytes, kind.into(), digest))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_sort_by_type_then_length_then_bytes() {
+        let sorted = ["/", "/b", "/b/a", "/z", "/aa", "/9=a", "/300=a"];
+        let names: Vec<Name> = sorted.iter().map(|uri| uri.parse().unwrap()).collect();
+        assert!(names.is_sorted_by(|a, b| a < b));
+    }
+
+    #[test]
+    fn a_prefix_is_made_of_whole_components() {
+        let name: Name = "/demo/abc".parse().unwrap();
+        assert!(name.prefix(1).is_prefix_of(&name));
+        assert_eq!(name.prefix(1).to_string(), "/demo");
+        assert!(!"/demo/ab".parse::<Name>().unwrap().is_prefix_of(&name));
+    }
+}

@@ -1,0 +1,220 @@
+//! Type, length, value: the encoding under every NDN packet.
+
+use bytes::Bytes;
+
+use crate::wire::WireError;
+
+pub(crate) const INTEREST: u64 = 5;
+pub(crate) const DATA: u64 = 6;
+pub(crate) const NAME: u64 = 7;
+pub(crate) const LP_PACKET: u64 = 100;
+
+/// One element, as a slice of its packet.
+#[derive(Debug, Clone)]
+pub(crate) struct Element {
+    pub(crate) kind: u64,
+    pub(crate) value: Bytes,
+    /// Of the type's first byte, from the start of the frame.
+    pub(crate) offset: usize,
+    /// Of the value's first byte.
+    pub(crate) value_offset: usize,
+}
+
+impl Element {
+    pub(crate) fn error(&self, cause: impl Into<String>) -> WireError {
+        WireError::new(self.offset, cause)
+    }
+
+    /// The offset just past the element.
+    pub(crate) fn end(&self) -> usize {
+        self.value_offset + self.value.len()
+    }
+
+    pub(crate) fn children(&self) -> Reader {
+        Reader::new(self.value.clone(), self.value_offset)
+    }
+
+    /// The value as a non-negative integer. `what` names the element in the error.
+    pub(crate) fn integer(&self, what: &str) -> Result<u64, WireError> {
+        integer(&self.value).ok_or_else(|| {
+            let width = self.value.len();
+            self.error(format!("{what} has {width} bytes, not 1, 2, 4 or 8"))
+        })
+    }
+
+    /// The value, which must have exactly `N` bytes.
+    pub(crate) fn fixed<const N: usize>(&self, what: &str) -> Result<[u8; N], WireError> {
+        let width = self.value.len();
+        (self.value[..].try_into())
+            .map_err(|_| self.error(format!("{what} has {width} bytes, not {N}")))
+    }
+}
+
+pub(crate) fn integer(bytes: &[u8]) -> Option<u64> {
+    matches!(bytes.len(), 1 | 2 | 4 | 8).then(|| big_endian(bytes))
+}
+
+fn big_endian(bytes: &[u8]) -> u64 {
+    (bytes.iter()).fold(0, |number, byte| number << 8 | u64::from(*byte))
+}
+
+/// Reads a type or a length at `*position`. `base` is the offset of `bytes` in the frame.
+pub(crate) fn read_number(
+    bytes: &[u8],
+    position: &mut usize,
+    base: usize,
+) -> Result<u64, WireError> {
+    let start = *position;
+    let cut_short = || WireError::new(base + bytes.len(), "the bytes end inside a type or length");
+    let (width, least) = match *bytes.get(start).ok_or_else(cut_short)? {
+        0xFD => (2, 253),
+        0xFE => (4, 1 << 16),
+        0xFF => (8, 1 << 32),
+        small => {
+            *position += 1;
+            return Ok(small.into());
+        }
+    };
+    *position += 1 + width;
+    let number = big_endian(bytes.get(start + 1..*position).ok_or_else(cut_short)?);
+    if number < least {
+        let cause = format!("the number {number} is not in its shortest form");
+        return Err(WireError::new(base + start, cause));
+    }
+    Ok(number)
+}
+
+/// Reads the type and length at `*position`, and checks that the value is all there.
+pub(crate) fn read_header(
+    bytes: &[u8],
+    position: &mut usize,
+    base: usize,
+) -> Result<(u64, usize), WireError> {
+    let start = *position;
+    let kind = read_number(bytes, position, base)?;
+    let length = read_number(bytes, position, base)?;
+    let left = bytes.len() - *position;
+    if length > left as u64 {
+        let cause = format!("type {kind} promises {length} bytes, but {left} are left");
+        return Err(WireError::new(base + start, cause));
+    }
+    Ok((kind, length as usize))
+}
+
+/// Walks over consecutive elements.
+pub(crate) struct Reader {
+    bytes: Bytes,
+    position: usize,
+    base: usize,
+    /// How far [`Self::next_in_order`] has come in its list.
+    rank: usize,
+}
+
+impl Reader {
+    pub(crate) fn new(bytes: Bytes, base: usize) -> Self {
+        Self { bytes, position: 0, base, rank: 0 }
+    }
+
+    /// The element that fills `bytes` exactly.
+    pub(crate) fn only(bytes: Bytes, base: usize) -> Result<Element, WireError> {
+        let end = base + bytes.len();
+        let element = Self::new(bytes, base).next()?;
+        let element = element.ok_or_else(|| WireError::new(base, "there are no bytes"))?;
+        match end - element.end() {
+            0 => Ok(element),
+            extra => Err(WireError::new(
+                element.end(),
+                format!("{extra} stray byte(s) follow the end of type {}", element.kind),
+            )),
+        }
+    }
+
+    pub(crate) fn next(&mut self) -> Result<Option<Element>, WireError> {
+        if self.position == self.bytes.len() {
+            return Ok(None);
+        }
+        let offset = self.base + self.position;
+        let (kind, length) = read_header(&self.bytes, &mut self.position, self.base)?;
+        let start = self.position;
+        self.position += length;
+        Ok(Some(Element {
+            kind,
+            value: self.bytes.slice(start..self.position),
+            offset,
+            value_offset: self.base + start,
+        }))
+    }
+
+    /// The first element, which must be of type `kind`.
+    pub(crate) fn first(&mut self, kind: u64, what: &str) -> Result<Element, WireError> {
+        match self.next()? {
+            Some(element) if element.kind == kind => Ok(element),
+            Some(other) => {
+                Err(other.error(format!("{what} must come first, not type {}", other.kind)))
+            }
+            None => Err(WireError::new(self.base, format!("{what} is missing"))),
+        }
+    }
+
+    /// The next element whose type comes later in `order` than the one before.
+    ///
+    /// Any other is skipped, unless its type is critical: odd, or below 32.
+    pub(crate) fn next_in_order(&mut self, order: &[u64]) -> Result<Option<Element>, WireError> {
+        while let Some(element) = self.next()? {
+            let kind = element.kind;
+            let fault = match order.iter().position(|known| *known == kind) {
+                Some(rank) if rank >= self.rank => {
+                    self.rank = rank + 1;
+                    return Ok(Some(element));
+                }
+                Some(_) => "repeated or out of order",
+                None => "unknown here",
+            };
+            if kind < 32 || kind % 2 == 1 {
+                return Err(element.error(format!("critical type {kind} is {fault}")));
+            }
+        }
+        Ok(None)
+    }
+}
+
+fn put_number(out: &mut Vec<u8>, number: u64) {
+    let (marker, width) = match number {
+        0..253 => return out.push(number as u8),
+        253..0x1_0000 => (0xFD, 2),
+        0x1_0000..0x1_0000_0000 => (0xFE, 4),
+        _ => (0xFF, 8),
+    };
+    out.push(marker);
+    out.extend(&number.to_be_bytes()[8 - width..]);
+}
+
+pub(crate) fn put_header(out: &mut Vec<u8>, kind: u64, length: usize) {
+    put_number(out, kind);
+    put_number(out, length as u64);
+}
+
+pub(crate) fn put(out: &mut Vec<u8>, kind: u64, value: &[u8]) {
+    put_header(out, kind, value.len());
+    out.extend(value);
+}
+
+pub(crate) fn put_integer(out: &mut Vec<u8>, kind: u64, number: u64) {
+    let width = match number {
+        0..0x100 => 1,
+        0x100..0x1_0000 => 2,
+        0x1_0000..0x1_0000_0000 => 4,
+        _ => 8,
+    };
+    put(out, kind, &number.to_be_bytes()[8 - width..]);
+}
+
+/// Appends an element whose value `write` appends.
+pub(crate) fn put_nested(out: &mut Vec<u8>, kind: u64, write: impl FnOnce(&mut Vec<u8>)) {
+    let start = out.len();
+    write(out);
+    let end = out.len();
+    put_header(out, kind, end - start);
+    let header = out.len() - end;
+    out[start..].rotate_right(header);
+}

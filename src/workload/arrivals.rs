@@ -1,0 +1,165 @@
+//! When a client asks, and for what.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::{
+    Catalog,
+    trace::{Format, Request, Trace},
+};
+use crate::{
+    input::{InputError, Settings},
+    random::Random,
+    units::{Frequency, Span, Time},
+};
+
+/// The requests of a group of clients.
+#[derive(Debug, Clone)]
+pub struct Workload {
+    source: Source,
+    clients: usize,
+}
+
+#[derive(Debug, Clone)]
+enum Source {
+    /// Nothing but what `get` asks for.
+    Idle,
+    /// Each client draws from the catalog, as a Poisson process of this rate.
+    Poisson(Frequency),
+    /// The clients take the lines of a trace in turn.
+    Trace(Arc<[Request]>),
+}
+
+impl Workload {
+    /// Reads `rate`, `trace`, `columns` and `time_unit` for a group of `clients`.
+    pub(crate) fn read(
+        settings: &Settings<'_>,
+        clients: usize,
+        (warmup, duration): (Span, Span),
+        warnings: &mut Vec<String>,
+    ) -> Result<Self, InputError> {
+        let rate = settings.get::<Frequency>("rate")?;
+        let columns = settings.table("columns")?;
+        let format = Format {
+            id: columns.get("id")?,
+            time: columns.get("time")?,
+            size: columns.get("size")?,
+            time_unit: read_time_unit(settings)?,
+        };
+        let Some(file) = settings.file("trace")? else {
+            let source = rate.map_or(Source::Idle, Source::Poisson);
+            return Ok(Self { source, clients });
+        };
+        let mut trace = Trace::read(&file, &format)?;
+        if !trace.is_timed {
+            let rate = rate.ok_or_else(|| {
+                let cause = "this trace has no times, so it needs a pace such as rate = \"20/s\"";
+                settings.error("trace", cause)
+            })?;
+            let per_second = rate.per_second() * clients.max(1) as f64;
+            for (index, request) in trace.requests.iter_mut().enumerate() {
+                request.at = Span::from_secs_f64(index as f64 / per_second);
+            }
+        }
+        warnings.append(&mut trace.warnings);
+        let before = |time| trace.requests.partition_point(|request| request.at < time);
+        let (all, name) = (trace.requests.len(), &file.place);
+        let last = trace.requests[all - 1].at;
+        if before(warmup) == all {
+            warnings.push(format!(
+                "{name} ends at {last}, within the warm-up of {warmup}, so none of it is measured; \
+                 set warmup=0s"
+            ));
+        } else if before(duration) < all {
+            warnings.push(format!(
+                "{name} lasts {last}, but the run only {duration}; {} of its {all} requests are made",
+                before(duration)
+            ));
+        }
+        let source = Source::Trace(trace.requests.into());
+        Ok(Self { source, clients })
+    }
+
+    pub(super) fn traced(&self) -> &[Request] {
+        match &self.source {
+            Source::Trace(requests) => requests,
+            _ => &[],
+        }
+    }
+
+    /// The requests of client `index` of the group, from `start` on.
+    pub fn arrivals(&self, index: usize, start: Time, random: Random) -> Arrivals {
+        let past = (self.traced()).partition_point(|request| Time::ZERO + request.at < start);
+        Arrivals {
+            workload: self.clone(),
+            line: past.saturating_sub(index).next_multiple_of(self.clients.max(1)) + index,
+            random,
+        }
+    }
+
+    /// Each content that these workloads ask for, with its share of their requests before any change
+    /// of popularity. The most popular comes first. A trace counts whole, however long the run is.
+    pub fn shares(workloads: &[&Self], catalog: &Catalog) -> Vec<(u64, f64)> {
+        let ends = workloads.iter().filter_map(|workload| workload.traced().last());
+        let duration = ends.map(|last| last.at).max().unwrap_or_default();
+        let (mut drawn, mut counts) = (0.0, FxHashMap::<u64, f64>::default());
+        for workload in workloads {
+            if let Source::Poisson(rate) = workload.source {
+                drawn += rate.per_second() * duration.as_secs_f64() * workload.clients as f64;
+            }
+            for request in workload.traced() {
+                *counts.entry(request.content).or_default() += 1.0;
+            }
+        }
+        if counts.is_empty() {
+            return catalog.first_shares().collect();
+        }
+        for (content, share) in catalog.first_shares().filter(|_| drawn > 0.0) {
+            *counts.entry(content).or_default() += share * drawn;
+        }
+        let mut shares: Vec<_> = counts.into_iter().collect();
+        shares.sort_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
+        let total: f64 = shares.iter().map(|(_, count)| count).sum();
+        shares.iter_mut().for_each(|(_, count)| *count /= total);
+        shares
+    }
+}
+
+fn read_time_unit(settings: &Settings<'_>) -> Result<Option<Span>, InputError> {
+    let Some(text) = settings.get::<String>("time_unit")? else {
+        return Ok(None);
+    };
+    match Span::unit_nanos(&text).map_or_else(|| text.parse(), |n| Ok(Span::from_nanos(n))) {
+        Ok(unit) if unit > Span::ZERO => Ok(Some(unit)),
+        _ => {
+            Err(settings.error("time_unit", format!("`{text}` is no unit such as s, ms or 100ns")))
+        }
+    }
+}
+
+/// One client's requests, in order of time.
+#[derive(Debug)]
+pub struct Arrivals {
+    workload: Workload,
+    line: usize,
+    random: Random,
+}
+
+impl Arrivals {
+    /// The time and the content of the next request, asked at `now`. `None` when there are no more.
+    pub fn next(&mut self, now: Time, catalog: &Catalog) -> Option<(Time, u64)> {
+        match &self.workload.source {
+            Source::Idle => None,
+            Source::Poisson(rate) => {
+                let at = now + self.random.exponential(rate.period());
+                Some((at, catalog.draw(at, &mut self.random)))
+            }
+            Source::Trace(requests) => {
+                let request = requests.get(self.line)?;
+                self.line += self.workload.clients.max(1);
+                Some((now.max(Time::ZERO + request.at), request.content))
+            }
+        }
+    }
+}

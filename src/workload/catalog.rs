@@ -1,0 +1,165 @@
+//! The contents of a run: their ids, sizes and popularity over time.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::{Workload, trace, zipf::Zipf};
+use crate::{
+    input::{InputError, Settings},
+    random::Random,
+    units::{ByteSize, Span, Time},
+};
+
+const MAX_CONTENTS: u64 = 10_000_000;
+const MAX_CHANGES: usize = 1_000;
+/// Each exponent has a table with an entry per content.
+const MAX_TABLE_ENTRIES: u64 = 50_000_000;
+
+/// Every content that can be asked for. Those of `[catalog]` have the ids from 1 up, the most
+/// popular first; traces add their own.
+#[derive(Debug, Clone)]
+pub struct Catalog {
+    contents: u64,
+    size: u64,
+    /// In order of time; the first is at zero.
+    phases: Vec<Phase>,
+    /// The size of each content that a trace names.
+    traced: FxHashMap<u64, u64>,
+}
+
+/// Popularity from one time on. Rank i, from 0, belongs to position `sign · i + offset`, modulo the count.
+#[derive(Debug, Clone)]
+struct Phase {
+    from: Time,
+    zipf: Arc<Zipf>,
+    reversed: bool,
+    offset: u64,
+}
+
+impl Phase {
+    fn content_at(&self, rank: u64, contents: u64) -> u64 {
+        let step = (rank - 1) % contents;
+        let step = if self.reversed { contents - step } else { step };
+        (self.offset + step) % contents + 1
+    }
+}
+
+impl Catalog {
+    /// The largest content.
+    pub const MAX_SIZE: ByteSize = ByteSize(256 << 20);
+
+    /// Reads `[catalog]`.
+    pub(crate) fn read(settings: &Settings<'_>) -> Result<Self, InputError> {
+        let contents = settings.within("contents", 1..=MAX_CONTENTS)?.unwrap_or(1_000);
+        let exponent = settings.within("zipf", 0.0..=20.0)?.unwrap_or(0.8);
+        let size = settings.within("size", ByteSize(1)..=Self::MAX_SIZE)?;
+        let mut phases = vec![Phase {
+            from: Time::ZERO,
+            zipf: Zipf::new(contents, exponent).into(),
+            reversed: false,
+            offset: 0,
+        }];
+        let mut entries = contents;
+        for change in settings.tables("changes")? {
+            entries += if change.has("zipf") { contents } else { 0 };
+            if phases.len() > MAX_CHANGES || entries > MAX_TABLE_ENTRIES {
+                return Err(change.table_error("there are too many changes of popularity"));
+            }
+            phases.push(read_change(&change, &phases[phases.len() - 1], contents)?);
+        }
+        Ok(Self {
+            contents,
+            size: size.map_or(1_000, |size| size.0),
+            phases,
+            traced: FxHashMap::default(),
+        })
+    }
+
+    /// Adds the contents that a workload's trace names. The first size seen for an id stands.
+    pub(crate) fn include(&mut self, workload: &Workload) {
+        for request in workload.traced() {
+            let size = request.size.map_or(self.size, u64::from);
+            self.traced.entry(request.content).or_insert(size);
+        }
+    }
+
+    /// The size of a content in bytes, if there is such a content.
+    pub fn size_of(&self, content: u64) -> Option<u64> {
+        let listed = (1..=self.contents).contains(&content).then_some(self.size);
+        self.traced.get(&content).copied().or(listed)
+    }
+
+    /// The id of the content that a person or a trace calls `name`.
+    pub(crate) fn find(&self, name: &str) -> Result<u64, String> {
+        let content = trace::content_id(name);
+        self.size_of(content).map(|_| content).ok_or_else(|| {
+            let traced = match self.traced.is_empty() {
+                true => "",
+                false => ", and those in the traces",
+            };
+            let last = self.contents;
+            format!("there is no content `{name}`; the catalog has 1 to {last}{traced}")
+        })
+    }
+
+    /// A content, as likely as it is popular at that time.
+    pub fn draw(&self, at: Time, random: &mut Random) -> u64 {
+        let phase = &self.phases[self.phases.partition_point(|phase| phase.from <= at) - 1];
+        phase.content_at(phase.zipf.draw(random), self.contents)
+    }
+
+    /// Each content of `[catalog]` with its share of the requests, before any change.
+    pub(crate) fn first_shares(&self) -> impl Iterator<Item = (u64, f64)> {
+        (1..=self.contents).map(|rank| (rank, self.phases[0].zipf.share(rank)))
+    }
+}
+
+fn read_change(change: &Settings<'_>, before: &Phase, contents: u64) -> Result<Phase, InputError> {
+    let mut phase = before.clone();
+    phase.from = Time::ZERO + change.require::<Span>("at", "\"30min\"")?;
+    let exponent = change.within("zipf", 0.0..=20.0)?;
+    let reverse = change.get_or("reverse", false)?;
+    let shift = change.get::<u64>("shift")?;
+    if phase.from < before.from {
+        return Err(change.error("at", "changes must be listed in order of time"));
+    }
+    if exponent.is_none() && shift.is_none() && !reverse {
+        return Err(change.table_error("a change needs `reverse = true`, `shift` or `zipf`"));
+    }
+    if let Some(exponent) = exponent {
+        phase.zipf = Zipf::new(contents, exponent).into();
+    }
+    if reverse {
+        phase.offset = phase.content_at(contents, contents) - 1;
+        phase.reversed ^= true;
+    }
+    if let Some(shift) = shift {
+        phase.offset = phase.content_at(shift % contents + 1, contents) - 1;
+    }
+    Ok(phase)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::input::{Document, Files, Place};
+
+    #[test]
+    fn each_change_reorders_the_ranking_before_it() {
+        let text = r#"
+            contents = 5
+            changes = [
+                { at = "1s", reverse = true },
+                { at = "2s", shift = 2 },
+                { at = "3s", reverse = true },
+            ]"#;
+        let document = Document::parse(text, Place::named("test"), Files::default()).unwrap();
+        let catalog = Catalog::read(&document.settings()).unwrap();
+        let ranking = |phase: &Phase| [1, 2, 3, 4, 5].map(|rank| phase.content_at(rank, 5));
+        assert_eq!(
+            catalog.phases.iter().map(ranking).collect::<Vec<_>>(),
+            [[1, 2, 3, 4, 5], [5, 4, 3, 2, 1], [3, 2, 1, 5, 4], [4, 5, 1, 2, 3]]
+        );
+    }
+}
