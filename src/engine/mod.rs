@@ -25,7 +25,7 @@ pub(crate) use log::{current_position, set_log_time};
 pub use model::Behaviour;
 pub(crate) use model::{Model, Program};
 pub(crate) use net_metrics::{check_books, net_layout};
-pub(crate) use network::{Direction, Group, Outage};
+pub(crate) use network::{Direction, Outage};
 pub use network::{Network, NodeId, Port};
 pub(crate) use partition::{Partition, Snapshot};
 pub use request::Request;

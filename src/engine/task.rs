@@ -37,7 +37,6 @@ impl NodeError {
 /// A waker that does nothing. The engine knows when to poll, so only a foreign future would keep one.
 struct Tripwire;
 
-#[expect(clippy::manual_noop_waker, reason = "its reference count is the point")]
 impl Wake for Tripwire {
     fn wake(self: Arc<Self>) {}
 }

@@ -151,9 +151,10 @@ impl<'a> Settings<'a> {
         self.layers.iter().any(|(_, table)| table.entries.contains_key(key))
     }
 
-    /// Whether `key` holds a table.
+    /// Whether `key` holds a table. This does not make it valid either.
     pub(crate) fn is_table(&self, key: &str) -> bool {
-        matches!(self.find(key), Some((_, item)) if matches!(item.value, Value::Table(_)))
+        let item = self.layers.iter().find_map(|(_, table)| table.entries.get(key));
+        item.is_some_and(|item| matches!(item.value, Value::Table(_)))
     }
 
     /// The data file that `key` names, if it is set. The file is saved with the run's results and

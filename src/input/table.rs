@@ -20,21 +20,17 @@ impl Row<'_> {
 
 /// Calls `visit` with each line that is neither blank nor a `#` comment.
 ///
-/// The first such line decides the delimiter: a tab, a semicolon, a comma, or else any white space.
+/// The first few such lines decide the delimiter: a tab, a semicolon, a comma, or else any white space.
 /// A quoted field may hold the delimiter but not a line break.
 pub(crate) fn read_rows(
     text: &str,
     file: &Place,
     mut visit: impl FnMut(Row<'_>) -> Result<(), InputError>,
 ) -> Result<(), InputError> {
-    let mut delimiter = None;
-    for (index, line) in text.lines().enumerate() {
-        let content = line.trim_matches(|c: char| c.is_whitespace() || c == ',' || c == ';');
-        if content.is_empty() || content.starts_with('#') {
-            continue;
-        }
-        let delimiter = *delimiter
-            .get_or_insert_with(|| ['\t', ';', ','].into_iter().find(|c| line.contains(*c)));
+    let lines = || text.lines().enumerate().filter(|(_, line)| holds_data(line));
+    let delimiter_in = |line: &str| ['\t', ';', ','].into_iter().find(|c| line.trim().contains(*c));
+    let delimiter = lines().take(5).find_map(|(_, line)| delimiter_in(line));
+    for (index, line) in lines() {
         let quoted;
         let fields: Vec<&str> = match delimiter {
             None => line.split_whitespace().map(unquote).collect(),
@@ -54,6 +50,16 @@ pub(crate) fn read_rows(
         })?;
     }
     Ok(())
+}
+
+/// A spreadsheet's `#N/A` is not a comment: skipping it would silently lose the row.
+fn holds_data(line: &str) -> bool {
+    let line = line.trim_matches(|c: char| c.is_whitespace() || c == ',' || c == ';');
+    let is_error_cell = ["#N/A", "#VALUE!", "#REF!", "#DIV/0!", "#NUM!", "#NAME?", "#NULL!"]
+        .iter()
+        .any(|cell| line.starts_with(cell));
+    let is_comment = line.starts_with('#') && !is_error_cell;
+    !(line.is_empty() || is_comment || line == "sep=" || line.starts_with("```"))
 }
 
 fn unquote(field: &str) -> &str {

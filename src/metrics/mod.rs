@@ -9,6 +9,6 @@ mod tally;
 
 pub(crate) use histogram::Distribution;
 pub use schema::{Counter, Histogram, Layout, Requests};
-pub(crate) use schema::{LayoutId, Schema};
+pub(crate) use schema::Schema;
 pub(crate) use tally::Tally;
 pub use tally::{Figure, Figures};

@@ -52,7 +52,7 @@ struct Columns {
 /// A number is its own id. Any other name is hashed, into a range that small numbers never reach.
 pub(super) fn content_id(name: &str) -> u64 {
     let hashed = |_| xxhash_rust::xxh3::xxh3_64(name.as_bytes()) | 1 << 63;
-    name.parse().unwrap_or_else(hashed)
+    name.strip_suffix(".0").unwrap_or(name).parse().unwrap_or_else(hashed)
 }
 
 fn plain(header: &str) -> String {
@@ -213,6 +213,7 @@ mod tests {
     fn every_form_gives_the_same_requests() {
         for text in [
             "100 7 512\n100.5 9 64",
+            "```csv\nsep=,\ntime,id,size\n100.0,7.0,512.0\n100.5,9.0,64.0\n```",
             "op,Size,Time Stamp,obj_id\r\nr,512,100,7\r\n\r\nw,64,100.5,9\r\n,,,\r\n",
             "\u{feff}time;id;size\n100;7;512\n100,5;9;64\n",
             "# made by hand\n\"time\"\t\"id\"\t\"size\"\n100.5\t\"9\"\t64\n100\t7\t512\n",
@@ -247,6 +248,8 @@ mod tests {
             ("time,id\n", "t: this trace holds no request"),
             ("1 2 3\n4 5", "t:2: this line has 2 field(s)"),
             ("1 2 3\nnoon 5 6", "t:2: bad time"),
+            ("time,id\n#N/A,5", "t:2: bad time"),
+            ("report\ntime,id\n1,5", "t:2: this line has 2 field(s)"),
             ("1 2 3\n4 5 -6", "t:2: the size `-6`"),
             ("1 2 99999999999", "t:1: the size `99999999999` is above"),
             ("a,b\n1,2", "t:1: cannot tell which column"),

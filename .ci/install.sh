@@ -1,0 +1,27 @@
+# shellcheck shell=bash
+# Installs what .ci/run needs and is missing, and puts it on the PATH. System packages come from apt.
+
+tools="$PWD/target/ci-tools"
+export PATH="$tools/python/bin:$HOME/.cargo/bin:$PATH"
+
+packages=()
+need() { "${@:2}" >/dev/null 2>&1 || packages+=("$1"); }
+need build-essential cc --version
+need curl curl --version
+need python3-venv python3 -c "import ensurepip"
+if ((${#packages[@]})); then
+    as_root=(env DEBIAN_FRONTEND=noninteractive)
+    ((EUID == 0)) || as_root=(sudo "${as_root[@]}")
+    "${as_root[@]}" apt-get update -qq
+    "${as_root[@]}" apt-get install -y -qq --no-install-recommends "${packages[@]}" >/dev/null
+fi
+
+if ! command -v cargo >/dev/null; then
+    curl --proto '=https' --tlsv1.2 -sSf https://sh.rustup.rs | sh -s -- -y --default-toolchain 1.95
+fi
+if ! { cargo clippy --version && cargo fmt --version; } >/dev/null 2>&1; then
+    rustup component add clippy rustfmt
+fi
+
+[[ -x "$tools/python/bin/pip" ]] || python3 -m venv "$tools/python"
+"$tools/python/bin/pip" install --quiet --disable-pip-version-check --requirement .ci/requirements.txt

@@ -1,0 +1,98 @@
+//! The commands, as a user runs them.
+
+use crate::support::{Desk, Totals, assert_contains, complete, signal, start};
+
+const SHORT: &str = "run edge --set warmup=10s --set duration=40s";
+
+#[test]
+fn two_processes_and_the_library_give_the_same_bytes() {
+    let desk = Desk::new();
+    let [first, second] = [(); 2].map(|()| desk.run(&format!("{SHORT} --json")).expect(0));
+    assert_eq!(first.stdout, second.stdout);
+    assert_eq!(first.stdout, complete(start("edge", "warmup=10s duration=40s")).to_json());
+    assert_ne!(
+        desk.run(&format!("{SHORT} --json --seed 2")).summary().digest,
+        first.summary().digest
+    );
+    assert_eq!(std::fs::read_dir(desk.path()).unwrap().count(), 0, "nothing is written unasked");
+}
+
+#[test]
+fn out_saves_results_that_add_up_and_replay_and_are_not_overwritten() {
+    let desk = Desk::new();
+    let first =
+        desk.run(&format!("{SHORT} --json --seed 18446744073709551615 --out a/b")).expect(0);
+    assert_eq!(desk.read("a/b/summary.json"), first.stdout);
+    assert_eq!(desk.run("run a/b/topology.toml --json").expect(0).stdout, first.stdout);
+
+    let timeline = desk.read("a/b/timeline.csv");
+    let rows: Vec<std::collections::BTreeMap<String, Option<f64>>> =
+        csv::Reader::from_reader(timeline.as_bytes()).deserialize().map(Result::unwrap).collect();
+    assert_eq!((rows.len(), rows[199]["time_s"]), (200, Some(40.0)));
+    for metric in ["edge.requests", "net.frames_sent"] {
+        assert_eq!(
+            rows.iter().flat_map(|row| row[metric]).sum::<f64>(),
+            first.summary().get(metric)
+        );
+    }
+
+    assert_contains(&desk.run(&format!("{SHORT} --out a/b")).expect(2).stderr, "--force");
+    assert_eq!(desk.read("a/b/summary.json"), first.stdout);
+    desk.run(&format!("{SHORT} --out a/b --force")).expect(0);
+    assert_ne!(desk.read("a/b/summary.json"), first.stdout);
+    assert_contains(
+        &desk.run(&format!("{SHORT} --out a/b/summary.json")).expect(2).stderr,
+        "cannot write",
+    );
+}
+
+#[test]
+fn a_missed_expectation_exits_one_and_still_reports() {
+    let desk = Desk::new();
+    desk.run("init edge").expect(0);
+    let expect = "[expect]\n\"edge.failed\" = { max = 0 }\nedge.success_ratio = { min = 0.1 }\n\"es1/edge.queries\".min = 1";
+    desk.write("edge.toml", desk.read("edge.toml") + expect);
+    let run = SHORT.replace("edge", "edge.toml");
+    assert_eq!(desk.run(&format!("{run} --json")).expect(0).summary().expectations.len(), 3);
+    let missed = desk.run(&format!("{run} --set nodes.es.capacity=0")).expect(1);
+    assert_contains(&missed.stderr, "edge.success_ratio is 0, but should be at least 0.1");
+    assert_contains(&missed.stdout, "MISSED");
+    assert_contains(&desk.run("init edge").expect(2).stderr, "--force");
+}
+
+#[test]
+fn every_listed_built_in_checks_without_a_warning() {
+    let desk = Desk::new();
+    let list = desk.run("list").expect(0).stdout;
+    let names: Vec<_> = list.lines().map(|line| line.split(' ').next().unwrap()).collect();
+    let files = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/topologies")).unwrap();
+    assert_eq!(names.len(), files.count());
+    for name in names {
+        assert_eq!(desk.run(&format!("check {name}")).expect(0).stderr, "");
+    }
+}
+
+#[test]
+fn logs_show_the_virtual_time_and_the_node() {
+    let arguments = r#"-v run edge --set warmup=0s --set duration=3s --set nodes.user.rate= --set outages= --set links.access.rate= --set 'faults=[{at="2s",do="get user 4"}]'"#;
+    let ended = Desk::new().run(arguments).expect(0);
+    assert_contains(&ended.stderr, "[2.000000s] get user 4");
+    assert_contains(&ended.stdout, "[2.084s] user: content 4 fetched from the origin");
+    let stderr = Desk::new().run("-v run edge --set warmup=0s --set duration=1s").expect(0).stderr;
+    assert_contains(&stderr, "s user] content ");
+}
+
+#[test]
+fn ctrl_c_keeps_the_results_so_far_and_marks_them_partial() {
+    let desk = Desk::new();
+    let mut program = desk.start(r#"run edge --json --out o --set warmup=0s --set duration=1000d --set 'faults=[{at="20s",do="heal"}]'"#);
+    program.wait_for("heal");
+    signal("INT", program.id());
+    let ended = program.wait().expect(130);
+    let summary = ended.summary();
+    assert!(
+        summary.partial && summary.virtual_seconds >= 20.0 && summary.get("edge.completed") > 300.0
+    );
+    assert_eq!(desk.read("o/summary.json"), ended.stdout);
+    assert_eq!(desk.run("run o --json").expect(0).summary().digest, summary.digest);
+}

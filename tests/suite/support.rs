@@ -1,0 +1,207 @@
+//! What the tests share.
+
+use std::{
+    io::{BufRead, BufReader, Read, Write},
+    path::Path,
+    process::{Child, Command, Stdio},
+    sync::mpsc::{Receiver, channel},
+    time::Duration,
+};
+
+use cachemu::{Registry, Run, Summary, Topology};
+
+/// No wait in a passing test comes near this. It only turns a hang into a failure.
+pub const PATIENCE: Duration = Duration::from_secs(120);
+
+pub fn start_with(registry: &Registry, topology: Topology, overrides: &str) -> Run {
+    let topology = overrides.split_whitespace().fold(topology, Topology::set);
+    Run::new(topology.load(registry).unwrap_or_else(|error| panic!("{error}")))
+}
+
+/// A built-in, with overrides between spaces.
+pub fn start(name: &str, overrides: &str) -> Run {
+    start_with(&Registry::default(), Topology::open(name).unwrap(), overrides)
+}
+
+pub fn complete(run: Run) -> Summary {
+    run.complete().unwrap().summary().clone()
+}
+
+pub trait Totals {
+    fn get(&self, metric: &str) -> f64;
+}
+
+impl Totals for Summary {
+    #[track_caller]
+    fn get(&self, metric: &str) -> f64 {
+        self.value(metric).unwrap_or_else(|| panic!("{metric} has no value"))
+    }
+}
+
+#[track_caller]
+pub fn assert_near(actual: f64, expected: f64, tolerance: f64) {
+    assert!(
+        (actual - expected).abs() <= tolerance,
+        "{actual} is not within {tolerance} of {expected}"
+    );
+}
+
+#[track_caller]
+pub fn assert_contains(text: &str, part: &str) {
+    assert!(text.contains(part), "`{part}` is not in:\n{text}");
+}
+
+/// Splits at spaces, except within single quotes.
+fn words(line: &str) -> Vec<&str> {
+    let split = |(index, part)| {
+        if index % 2 == 1 { vec![part] } else { str::split_whitespace(part).collect() }
+    };
+    line.split('\'').enumerate().flat_map(split).collect()
+}
+
+/// How the program ended.
+#[derive(Debug)]
+pub struct Ended {
+    pub code: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Ended {
+    #[track_caller]
+    pub fn expect(self, code: i32) -> Self {
+        assert_eq!(self.code, Some(code), "{}\n{}", self.stdout, self.stderr);
+        self
+    }
+
+    #[track_caller]
+    pub fn summary(&self) -> Summary {
+        serde_json::from_str(&self.stdout)
+            .unwrap_or_else(|_| panic!("no summary:\n{}", self.stderr))
+    }
+}
+
+/// The program while it runs. It is killed if the test ends first.
+pub struct Program {
+    child: Child,
+    stderr_lines: Receiver<String>,
+    stdout: Receiver<String>,
+    stderr: String,
+}
+
+impl Program {
+    pub fn start(folder: &Path, arguments: &str) -> Self {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_cachemu"));
+        command
+            .args(words(arguments))
+            .current_dir(folder)
+            .env_remove("CACHEMU_LOG")
+            .env("XDG_RUNTIME_DIR", folder);
+        let mut child = command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap();
+        let (mut out, err) = (child.stdout.take().unwrap(), child.stderr.take().unwrap());
+        let ((send_out, stdout), (send_err, stderr_lines)) = (channel(), channel());
+        std::thread::spawn(move || {
+            let mut text = String::new();
+            out.read_to_string(&mut text).unwrap();
+            send_out.send(text)
+        });
+        std::thread::spawn(move || {
+            BufReader::new(err).lines().try_for_each(|line| send_err.send(line.unwrap()))
+        });
+        Self { child, stderr_lines, stdout, stderr: String::new() }
+    }
+
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
+    #[allow(dead_code)]
+    pub fn type_line(&mut self, line: &str) {
+        writeln!(self.child.stdin.as_ref().unwrap(), "{line}").unwrap();
+    }
+
+    /// Reads standard error up to the next line that holds `part`, and returns what follows it there.
+    #[track_caller]
+    pub fn wait_for(&mut self, part: &str) -> String {
+        loop {
+            let Ok(line) = self.stderr_lines.recv_timeout(PATIENCE) else {
+                panic!("`{part}` never came; standard error was:\n{}", self.stderr);
+            };
+            self.stderr += &format!("{line}\n");
+            if let Some((_, rest)) = line.split_once(part) {
+                return rest.to_owned();
+            }
+        }
+    }
+
+    #[track_caller]
+    pub fn wait(mut self) -> Ended {
+        drop(self.child.stdin.take());
+        let Ok(stdout) = self.stdout.recv_timeout(PATIENCE) else {
+            panic!(
+                "the program hangs: {}{:?}",
+                self.stderr,
+                self.stderr_lines.try_iter().collect::<Vec<_>>()
+            );
+        };
+        let code = self.child.wait().unwrap().code();
+        let stderr = self.stderr.clone() + &self.stderr_lines.iter().collect::<Vec<_>>().join("\n");
+        Ended { code, stdout, stderr }
+    }
+}
+
+impl Drop for Program {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
+
+/// Sends a signal such as `INT` to a process that the test started.
+pub fn signal(name: &str, process: u32) {
+    assert!(
+        Command::new("sh")
+            .args(["-c", &format!("kill -{name} {process}")])
+            .status()
+            .unwrap()
+            .success()
+    );
+}
+
+/// A temporary working folder for the program.
+pub struct Desk(tempfile::TempDir);
+
+impl Desk {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn path(&self) -> &Path {
+        self.0.path()
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        let path = self.path().join(name);
+        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+        std::fs::write(path, content).unwrap();
+    }
+
+    #[track_caller]
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path().join(name)).unwrap()
+    }
+
+    pub fn start(&self, arguments: &str) -> Program {
+        Program::start(self.path(), arguments)
+    }
+
+    #[track_caller]
+    pub fn run(&self, arguments: &str) -> Ended {
+        self.start(arguments).wait()
+    }
+}
