@@ -8,7 +8,25 @@ use tracing_subscriber::{EnvFilter, Layer, layer::Context, prelude::*};
 use super::{Failure, output};
 use crate::{engine::current_position, input::printable};
 
-pub(super) const FILTER_VARIABLE: &str = "CACHEMU_LOG";
+const FILTER_VARIABLE: &str = "CACHEMU_LOG";
+
+#[derive(Debug, Clone, Copy, clap::Args)]
+pub(super) struct Verbosity {
+    /// Log more: -v each request, -vv everything. CACHEMU_LOG takes a tracing filter instead
+    #[arg(short, long, global = true, action = clap::ArgAction::Count, help_heading = "Logging")]
+    verbose: u8,
+    /// Log nothing but errors, and show no progress
+    #[arg(short, long, global = true, conflicts_with = "verbose", help_heading = "Logging")]
+    pub(super) quiet: bool,
+}
+
+impl Verbosity {
+    /// The flags that give a worker the same.
+    pub(super) fn arguments(self) -> Vec<String> {
+        let verbose = std::iter::repeat_n("--verbose", self.verbose.into());
+        verbose.chain(self.quiet.then_some("--quiet")).map(String::from).collect()
+    }
+}
 
 struct Lines;
 
@@ -34,7 +52,7 @@ impl<S: Subscriber> Layer<S> for Lines {
     }
 }
 
-pub(super) fn start(verbose: u8, quiet: bool) -> Result<(), Failure> {
+pub(super) fn start(Verbosity { verbose, quiet }: Verbosity) -> Result<(), Failure> {
     // The QUIC and HTTP libraries log every packet; a user who wants that can name them.
     let libraries = "quinn=error,quinn_proto=error,quinn_udp=error,rustls=error,rustyline=off,axum=error,hyper=error";
     let level =

@@ -1,6 +1,7 @@
 //! The command line: one file for each command.
 
 mod check;
+mod ctl;
 mod edge;
 mod init;
 mod list;
@@ -9,12 +10,15 @@ mod output;
 mod progress;
 mod run;
 mod topology_args;
+mod wire;
+mod worker;
 
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use crate::{RunError, input::InputError, topology::Registry};
+use self::logging::Verbosity;
+use crate::{RunError, control::LaunchError, input::InputError, topology::Registry};
 
 /// Emulates content-caching networks: repeatably, across processes, or live.
 #[derive(Debug, Parser)]
@@ -28,12 +32,8 @@ use crate::{RunError, input::InputError, topology::Registry};
 struct Cli {
     #[command(subcommand)]
     command: Command,
-    /// Log more: -v each request, -vv everything. CACHEMU_LOG takes a tracing filter instead
-    #[arg(short, long, global = true, action = clap::ArgAction::Count, help_heading = "Logging")]
-    verbose: u8,
-    /// Log nothing but errors, and show no progress
-    #[arg(short, long, global = true, conflicts_with = "verbose", help_heading = "Logging")]
-    quiet: bool,
+    #[command(flatten)]
+    verbosity: Verbosity,
 }
 
 #[derive(Debug, Subcommand)]
@@ -42,6 +42,11 @@ enum Command {
     Check(check::Args),
     List(list::Args),
     Init(init::Args),
+    Ctl(ctl::Args),
+    Worker(worker::Args),
+    /// Decode, encode, read and send frames
+    #[command(subcommand)]
+    Wire(wire::Command),
     /// Tools for erasure-coded edge caching
     #[command(subcommand)]
     Edge(edge::Command),
@@ -56,6 +61,22 @@ enum Failure {
     Failed(String),
     #[error("interrupted; the results are partial")]
     Interrupted,
+}
+
+impl Failure {
+    /// The system would not give a thread, a timer or the like.
+    fn system(error: std::io::Error) -> Self {
+        Self::Failed(format!("cannot start: {error}"))
+    }
+}
+
+impl From<LaunchError> for Failure {
+    fn from(error: LaunchError) -> Self {
+        match error {
+            LaunchError::Input(error) => error.into(),
+            LaunchError::Run(error) => error.into(),
+        }
+    }
 }
 
 impl From<InputError> for Failure {
@@ -79,11 +100,14 @@ impl From<RunError> for Failure {
 /// ```
 pub fn main(registry: &Registry) -> ExitCode {
     let cli = Cli::parse();
-    let result = logging::start(cli.verbose, cli.quiet).and_then(|()| match cli.command {
-        Command::Run(args) => run::run(&args, registry, cli.quiet),
+    let result = logging::start(cli.verbosity).and_then(|()| match cli.command {
+        Command::Run(args) => run::run(&args, registry, cli.verbosity),
         Command::Check(args) => check::run(&args, registry),
         Command::List(args) => list::run(&args),
         Command::Init(args) => init::run(&args),
+        Command::Ctl(args) => ctl::run(&args),
+        Command::Worker(args) => worker::run(&args, registry),
+        Command::Wire(command) => wire::run(&command),
         Command::Edge(command) => edge::run(&command, registry),
     });
     let Err(failure) = result else { return ExitCode::SUCCESS };

@@ -1,7 +1,7 @@
 //! Standard output and standard error, shared with whatever is drawn on the terminal.
 
 use std::{
-    io::{self, Write},
+    io::{self, IsTerminal, Write},
     sync::Mutex,
 };
 
@@ -12,36 +12,49 @@ type Printer = Box<dyn FnMut(&str) + Send>;
 /// Writes a line above a progress bar or a prompt, while there is one.
 static OVERLAY: Mutex<Option<Printer>> = Mutex::new(None);
 
-/// Sends every note through `printer` until the guard is dropped.
-pub(super) fn divert_notes(printer: impl FnMut(&str) + Send + 'static) -> impl Drop {
-    struct Guard;
-    impl Drop for Guard {
-        fn drop(&mut self) {
-            OVERLAY.lock().iter_mut().for_each(|overlay| **overlay = None);
-        }
+/// Ends a diversion when dropped.
+pub(super) struct Diversion(());
+
+impl Drop for Diversion {
+    fn drop(&mut self) {
+        OVERLAY.lock().iter_mut().for_each(|overlay| **overlay = None);
     }
+}
+
+/// Sends the lines that are bound for the terminal through `printer`.
+pub(super) fn divert(printer: impl FnMut(&str) + Send + 'static) -> Diversion {
     if let Ok(mut overlay) = OVERLAY.lock() {
         *overlay = Some(Box::new(printer));
     }
-    Guard
+    Diversion(())
+}
+
+fn write_line(mut stream: impl Write + IsTerminal, text: &str) {
+    match OVERLAY.lock().as_deref_mut() {
+        Ok(Some(printer)) if stream.is_terminal() => printer(text),
+        // If this fails there is nowhere left to complain to, and the result will fail the same way.
+        _ => drop(stream.write_all(format!("{text}\n").as_bytes())),
+    }
 }
 
 /// A line on standard error.
 pub(super) fn note(text: &str) {
-    match OVERLAY.lock().as_deref_mut() {
-        Ok(Some(printer)) => printer(text),
-        _ => write_error_line(text),
-    }
+    write_line(io::stderr(), text);
 }
 
-pub(super) fn write_error_line(text: &str) {
-    // There is nowhere left to complain to.
-    let _ = io::stderr().write_all(format!("{text}\n").as_bytes());
+/// A line on standard output, while a run goes on.
+pub(super) fn say(text: &str) {
+    write_line(io::stdout(), text);
 }
 
-/// A result on standard output. A reader that has gone, as `head` does, is no error.
+/// A result on standard output.
 pub(super) fn print(text: &str) -> Result<(), Failure> {
-    match writeln!(io::stdout(), "{}", text.trim_end_matches('\n')) {
+    written(writeln!(io::stdout(), "{}", text.trim_end_matches('\n')))
+}
+
+/// A reader that has gone, as `head` does, is no error.
+pub(super) fn written(result: io::Result<()>) -> Result<(), Failure> {
+    match result {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
             Err(Failure::Failed(format!("cannot write to standard output: {error}")))
         }

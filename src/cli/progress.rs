@@ -1,6 +1,6 @@
 //! The progress bar of a run on the virtual clock.
 
-use std::io::IsTerminal;
+use std::io::{IsTerminal, Write};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
@@ -13,7 +13,7 @@ const STEPS: u64 = 10_000;
 pub(super) struct Progress {
     bar: ProgressBar,
     duration: Span,
-    _notes: Option<Box<dyn std::any::Any>>,
+    _notes: Option<output::Diversion>,
 }
 
 impl Progress {
@@ -27,9 +27,10 @@ impl Progress {
             .with_style(style)
             .with_finish(indicatif::ProgressFinish::AndClear);
         let shared = bar.clone();
-        let notes =
-            output::divert_notes(move |text| shared.suspend(|| output::write_error_line(text)));
-        Self { bar, duration, _notes: Some(Box::new(notes)) }
+        let notes = output::divert(move |text| {
+            shared.suspend(|| drop(writeln!(std::io::stderr(), "{text}")))
+        });
+        Self { bar, duration, _notes: Some(notes) }
     }
 
     pub(super) fn show(&self, now: Time) {
@@ -37,10 +38,5 @@ impl Progress {
         if position != self.bar.position() {
             self.bar.set_position(position);
         }
-    }
-
-    /// Runs `print` with the bar out of the way.
-    pub(super) fn above<T>(&self, print: impl FnOnce() -> T) -> T {
-        self.bar.suspend(print)
     }
 }

@@ -1,71 +1,165 @@
 //! `cachemu run`.
 
 use std::{
+    net::SocketAddr,
     path::PathBuf,
-    sync::{
-        Arc,
-        atomic::{AtomicBool, Ordering},
-    },
-    time::Instant,
+    time::{Duration, Instant},
 };
 
-use super::{Failure, output, progress::Progress, topology_args::TopologyArgs};
+use tokio::runtime::Handle;
+use tokio_util::sync::CancellationToken;
+
+use super::{Failure, Verbosity, output, progress::Progress, topology_args::TopologyArgs};
 use crate::{
-    control::{Run, on_interrupt},
+    cluster::{CrewOptions, Faces, Processes},
+    control::{Api, Board, Console, Launch, Live, Remote, on_interrupt},
+    engine::{clear_log_time, parse_speed},
+    input::parse_socket,
     report::{Folder, Outcome, number},
-    topology::Registry,
-    units::Time,
+    topology::{Registry, Scenario},
+    units::{Span, Time},
 };
+
+const EXAMPLES: &str = "Examples:
+  cachemu run edge --set edge.insertion=adaptive --out results
+  cachemu run edge --live
+  cachemu run edge --processes 3 --set warmup=0s --set duration=1min --pcap edge.pcapng";
 
 /// Run a topology and report on it
 #[derive(Debug, clap::Args)]
-#[command(after_help = "Example: cachemu run edge --set edge.insertion=adaptive --out results")]
+#[command(after_help = EXAMPLES)]
 pub(super) struct Args {
     #[command(flatten)]
     topology: TopologyArgs,
+
     /// Print the summary as JSON
-    #[arg(long)]
+    #[arg(long, help_heading = "Results")]
     json: bool,
     /// Save summary.json, timeline.csv, and a topology.toml that repeats the run
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR", help_heading = "Results")]
     out: Option<PathBuf>,
+    /// Capture every frame, as it is sent and as it arrives, in pcapng
+    #[arg(long, value_name = "FILE", help_heading = "Results")]
+    pcap: Option<PathBuf>,
+    /// Capture only what these nodes send and receive
+    #[arg(long, value_name = "NODES", requires = "pcap", help_heading = "Results")]
+    pcap_node: Vec<String>,
     /// Overwrite earlier results
-    #[arg(long)]
+    #[arg(long, help_heading = "Results")]
     force: bool,
+
+    /// Follow the real clock, with a console, a dashboard and a control API
+    #[arg(long, help_heading = "Live")]
+    live: bool,
+    /// Virtual seconds per real second [default: 1]
+    #[arg(long, value_name = "X", value_parser = parse_speed, requires = "live", help_heading = "Live")]
+    speed: Option<f64>,
+    /// Where the dashboard and the API listen [default: a free port on loopback]
+    #[arg(long, value_name = "ADDR", value_parser = parse_socket, requires = "live", help_heading = "Live")]
+    listen: Option<SocketAddr>,
+
+    /// Spread the nodes over N worker processes, or give each its own. The result is the same
+    #[arg(long, value_name = "N|each", default_value = "1", help_heading = "Processes")]
+    processes: Processes,
+    /// Leave the last N workers to be started by hand, with `cachemu worker`
+    #[arg(long, value_name = "N", default_value_t = 0, help_heading = "Processes")]
+    await_workers: usize,
+    /// Where workers join
+    #[arg(long, value_name = "ADDR", value_parser = parse_socket, default_value = "127.0.0.1:0", help_heading = "Processes")]
+    worker_listen: SocketAddr,
+    /// Take a worker for dead if it does not answer in this time; 1s at least
+    #[arg(long, value_name = "SPAN", default_value = "5s", value_parser = parse_timeout, help_heading = "Processes")]
+    worker_timeout: Duration,
 }
 
-pub(super) fn run(args: &Args, registry: &Registry, quiet: bool) -> Result<(), Failure> {
+fn parse_timeout(text: &str) -> Result<Duration, String> {
+    match text.parse::<Span>().map_err(|error| error.to_string())? {
+        span if span < Span::from_secs(1) => Err("it must be 1s at least".into()),
+        span => Ok(span.into()),
+    }
+}
+
+pub(super) fn run(args: &Args, registry: &Registry, verbosity: Verbosity) -> Result<(), Failure> {
     let started = Instant::now();
     let scenario = args.topology.load(registry)?;
     let folder =
         args.out.as_ref().map(|path| Folder::prepare(path, &scenario, args.force)).transpose()?;
-    let system = |error: std::io::Error| Failure::Failed(format!("cannot start: {error}"));
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .worker_threads(1)
         .enable_all()
         .build()
-        .map_err(system)?;
-    let interrupted = Arc::new(AtomicBool::new(false));
-    let flag = interrupted.clone();
-    on_interrupt(runtime.handle(), move || flag.store(true, Ordering::Relaxed)).map_err(system)?;
+        .map_err(Failure::system)?;
+    let interrupt = CancellationToken::new();
+    on_interrupt(runtime.handle(), interrupt.clone()).map_err(Failure::system)?;
+    let launch = Launch {
+        processes: args.processes,
+        crew: CrewOptions {
+            listen: args.worker_listen,
+            awaited: args.await_workers,
+            timeout: args.worker_timeout,
+            arguments: verbosity.arguments(),
+            log: output::note,
+            interrupt: interrupt.clone(),
+        },
+        pcap: args.pcap.as_deref(),
+        pcap_nodes: &args.pcap_node,
+        folder: folder.as_ref(),
+        force: args.force,
+        is_live: args.live,
+    };
+    // With --json, standard output holds nothing but the summary.
+    let print = if args.json { output::note } else { output::say };
+    let outcome = match args.live {
+        true => run_live(args, launch, scenario, runtime.handle(), print),
+        false => run_fast(launch, scenario, verbosity.quiet, print),
+    };
+    clear_log_time();
+    report(args, &outcome?, folder.as_ref(), started)
+}
 
-    let progress = Progress::new(scenario.duration(), quiet);
-    let mut run = Run::new(scenario);
+fn run_fast(
+    launch: Launch<'_>,
+    scenario: Scenario,
+    quiet: bool,
+    print: fn(&str),
+) -> Result<Outcome, Failure> {
+    let (interrupt, duration) = (launch.crew.interrupt.clone(), scenario.duration());
+    let mut run = launch.start(scenario)?;
+    let progress = Progress::new(duration, quiet);
     loop {
-        for reply in run.take_replies() {
-            match args.json {
-                true => output::note(&reply),
-                false => progress.above(|| output::print(&reply))?,
-            }
-        }
-        if run.is_over() || interrupted.load(Ordering::Relaxed) {
-            break;
+        run.take_replies().iter().for_each(|reply| print(reply));
+        if run.is_over() || interrupt.is_cancelled() {
+            return Ok(run.finish());
         }
         run.step(Time::NEVER);
         progress.show(run.now());
     }
-    drop(progress);
-    report(args, &run.finish(), folder.as_ref(), started)
+}
+
+fn run_live(
+    args: &Args,
+    launch: Launch<'_>,
+    scenario: Scenario,
+    runtime: &Handle,
+    print: fn(&str),
+) -> Result<Outcome, Failure> {
+    let ((remote, inbox), board, interrupt) =
+        (Remote::new(), Board::new(), launch.crew.interrupt.clone());
+    let address = args.listen.unwrap_or(([127, 0, 0, 1], 0).into());
+    let mut api = Api::start(address, &scenario, remote.clone(), board.clone(), runtime)?;
+    let to_run = remote.clone();
+    let faces = Faces::open(&scenario, runtime, move |frame| to_run.deliver(frame))?;
+    api.announce(args.out.as_deref(), &faces.addresses)?;
+    let run = launch.start(scenario)?;
+    output::note(&format!("dashboard: {}", api.dashboard_url()));
+
+    let console = Console::start(run.scenario(), remote, interrupt.clone(), print, output::note);
+    let diverted = console.printer().map(|printer| output::divert(move |text| printer.print(text)));
+    let (run, lateness) =
+        Live::new(run, args.speed.unwrap_or(1.0), faces, board).run(inbox, &interrupt, print);
+    drop((console, diverted, api));
+    tracing::info!("{lateness}");
+    Ok(run.finish())
 }
 
 fn report(

@@ -8,9 +8,10 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::{
-    RunError,
+    Crew, Placement, RunError,
     host::Host,
-    protocol::{Channel, Done, Job, Order},
+    member::Member,
+    protocol::{Channel, Done, Job},
 };
 use crate::{
     engine::{
@@ -19,19 +20,18 @@ use crate::{
     units::{Span, Time},
 };
 
-struct Member {
-    channel: Box<dyn Channel>,
-    /// Frames that it has yet to be handed.
-    inbox: Vec<Arrival>,
-    /// Its earliest event, those in `inbox` included.
-    next_event: Time,
+/// A worker that has gone.
+#[derive(Debug)]
+pub(crate) struct Loss {
+    /// Which, and why.
+    pub(crate) message: String,
+    pub(crate) nodes: Vec<NodeId>,
 }
 
 pub(crate) struct Coordinator {
     model: Arc<Model>,
     members: Vec<Member>,
-    /// The member that runs each node.
-    owners: Vec<u32>,
+    placement: Placement,
     /// The directions that lead from one member to another.
     crossings: Vec<Direction>,
     /// What commands have done. Random outages are not in it.
@@ -39,33 +39,50 @@ pub(crate) struct Coordinator {
     window: Span,
     now: Time,
     output: Output,
+    /// Every command so far, for a worker that starts again.
+    history: Vec<(Time, String)>,
+    losses: Vec<Loss>,
+    has_lost_counts: bool,
+    /// After the members, so that it outlives their connections.
+    crew: Option<Crew>,
 }
 
 impl Coordinator {
     /// All nodes in this thread.
     pub(crate) fn local(model: Arc<Model>, captured: &[bool]) -> Self {
         let host = Host::new(model.clone(), &vec![true; captured.len()], captured);
-        Self::new(model, vec![0; captured.len()], vec![Box::new(host)])
+        let placement = Placement { owners: vec![0; captured.len()], processes: 1 };
+        Self::new(model, placement, vec![Box::new(host)], None)
     }
 
-    pub(super) fn new(
+    /// Starts the crew's workers.
+    pub(crate) fn remote(model: Arc<Model>, crew: Crew) -> Result<Self, RunError> {
+        let channels = crew.start_all().map_err(RunError)?;
+        Ok(Self::new(model, crew.placement.clone(), channels, Some(crew)))
+    }
+
+    fn new(
         model: Arc<Model>,
-        owners: Vec<u32>,
+        placement: Placement,
         channels: Vec<Box<dyn Channel>>,
+        crew: Option<Crew>,
     ) -> Self {
         let network = &model.network;
-        let crosses = |way: &Direction| {
-            owners[network.sender(*way).index()] != owners[network.receiver(*way).0.index()]
-        };
-        let member = |channel| Member { channel, inbox: Vec::new(), next_event: Time::ZERO };
         let mut coordinator = Self {
-            members: channels.into_iter().map(member).collect(),
-            crossings: network.directions().filter(crosses).collect(),
+            members: channels.into_iter().map(Member::new).collect(),
+            crossings: network
+                .directions()
+                .filter(|way| placement.is_crossed_by(*way, network))
+                .collect(),
             state: NetworkState::new(network),
             window: Span::ZERO,
             now: Time::ZERO,
             output: Output::default(),
-            owners,
+            history: Vec::new(),
+            losses: Vec::new(),
+            has_lost_counts: false,
+            placement,
+            crew,
             model,
         };
         coordinator.renew_window();
@@ -83,11 +100,16 @@ impl Coordinator {
     }
 
     pub(crate) fn next_event(&self) -> Time {
-        self.members.iter().map(|member| member.next_event).min().unwrap_or(Time::NEVER)
+        self.members.iter().map(Member::next_event).min().unwrap_or(Time::NEVER)
     }
 
     pub(crate) fn state(&self) -> &NetworkState {
         &self.state
+    }
+
+    /// The process in which a node runs, if that is not this one.
+    pub(crate) fn place_of(&self, node: NodeId) -> Option<&str> {
+        self.members[self.placement.owner(node)].place()
     }
 
     /// What nodes have captured, replied or passed outside since the last call.
@@ -95,94 +117,149 @@ impl Coordinator {
         std::mem::take(&mut self.output)
     }
 
-    /// Moves the clock towards `until`: by one window, or by one slice of work if there is one partition.
-    pub(crate) fn advance(&mut self, until: Time) -> Result<(), RunError> {
-        let end = until.min(self.next_event() + self.window);
-        loop {
-            let is_due = |index: &usize| self.members[*index].next_event < end;
-            let due: Vec<_> = (0..self.members.len()).filter(is_due).collect();
-            if due.is_empty() {
-                self.now = self.now.max(end);
-                return Ok(());
-            }
-            if let [Done::Reached(reached)] = self.ask(&due, |_| Job::Advance(end))?[..]
-                && self.members.len() == 1
-            {
-                self.now = reached;
-                return Ok(());
+    /// A worker that has gone and has not been told of yet. The others go on without it.
+    pub(crate) fn take_loss(&mut self) -> Option<Loss> {
+        self.losses.pop()
+    }
+
+    pub(crate) fn has_lost_counts(&self) -> bool {
+        self.has_lost_counts
+    }
+
+    /// Notices workers that died while they had nothing to do.
+    pub(crate) fn check_members(&mut self) {
+        for index in 0..self.members.len() {
+            if let Err(cause) = self.members[index].check() {
+                self.lose(index, &cause);
             }
         }
     }
 
+    fn lose(&mut self, index: usize, cause: &str) {
+        let network = &self.model.network;
+        self.members[index].give_up();
+        self.has_lost_counts = true;
+        let message = format!("lost {}: {cause}", self.placement.name(index, network));
+        self.losses.push(Loss { message, nodes: self.placement.nodes_of(index, network) });
+    }
+
+    /// Moves the clock towards `until`, by one window at most.
+    pub(crate) fn advance(&mut self, until: Time) -> Result<(), RunError> {
+        let end = until.min(self.next_event() + self.window);
+        // Members stop after a slice of work. The window then ends where the one that came furthest did.
+        let reached = |(_, done)| if let Done::Reached(time) = done { Some(time) } else { None };
+        let end = self.run_due(end)?.into_iter().filter_map(reached).max().unwrap_or(end);
+        while self.next_event() < end {
+            self.run_due(end)?;
+        }
+        self.now = self.now.max(end);
+        Ok(())
+    }
+
+    fn run_due(&mut self, end: Time) -> Result<Vec<(usize, Done)>, RunError> {
+        let is_due = |index: &usize| self.members[*index].next_event() < end;
+        self.ask(&(0..self.members.len()).filter(is_due).collect::<Vec<_>>(), &Job::Advance(end))
+    }
+
     /// Says why a command cannot be applied to the network in this state.
     pub(crate) fn check(&self, state: &NetworkState, fault: &Fault) -> Result<(), String> {
-        state.check(fault, &self.model.network)
+        let network = &self.model.network;
+        state.check(fault, network)?;
+        let Fault::Link(ways, change) = fault else { return Ok(()) };
+        for way in ways.iter().filter(|way| self.placement.is_crossed_by(**way, network)) {
+            let mut settings = state.way(*way).settings;
+            change.apply(&mut settings);
+            if settings.least_delay() == Span::ZERO {
+                let (from, to) = network.end_names(*way);
+                return Err(format!(
+                    "{from} and {to} are in different processes, so their delay less its jitter must stay above zero"
+                ));
+            }
+        }
+        Ok(())
     }
 
     /// Applies a command, which `line` spells, now.
     pub(crate) fn apply(&mut self, line: &str, fault: &Fault) -> Result<(), RunError> {
         self.state.apply(fault);
         self.renew_window();
-        let now = self.now;
-        self.ask(&self.everyone(), |_| Job::Apply(now, line.to_owned())).map(drop)
+        if self.crew.is_some() {
+            self.history.push((self.now, line.to_owned()));
+        }
+        self.ask(&self.everyone(), &Job::Apply(self.now, line.to_owned())).map(drop)
+    }
+
+    /// Starts new workers for those of these nodes that have lost theirs. The nodes stay crashed.
+    pub(crate) fn revive(&mut self, nodes: &[NodeId]) -> Result<(), String> {
+        for index in nodes.iter().map(|node| self.placement.owner(*node)) {
+            if let Some(crew) = self.crew.as_ref().filter(|_| self.members[index].is_lost()) {
+                let channel = crew.start_again(index)?;
+                let caught_up = self.members[index].replace(channel, &self.history, self.now);
+                caught_up
+                    .map_err(|cause| format!("{} did not catch up: {cause}", crew.name(index)))?;
+            }
+        }
+        Ok(())
     }
 
     /// The counts of all nodes, and how each is doing.
     pub(crate) fn snapshot(&mut self) -> Result<(Snapshot, Vec<NodeStatus>), RunError> {
-        let (mut all, mut statuses) =
-            (Snapshot::empty(&self.model), vec![NodeStatus::Crashed; self.owners.len()]);
-        for (index, done) in self.ask(&self.everyone(), |_| Job::Snapshot)?.into_iter().enumerate()
-        {
+        let mut statuses = vec![NodeStatus::Crashed; self.placement.owners.len()];
+        for (index, done) in self.ask(&self.everyone(), &Job::Snapshot)? {
             if let Done::Snapshot(snapshot, theirs) = done {
-                all.merge(&snapshot);
-                let own = (0..theirs.len()).filter(|node| self.owners[*node] as usize == index);
-                own.for_each(|node| statuses[node] = theirs[node]);
+                self.members[index].latest = Some(snapshot);
+                let own =
+                    self.model.network.nodes().filter(|node| self.placement.owner(*node) == index);
+                own.for_each(|node| statuses[node.index()] = theirs[node.index()]);
             }
         }
+        let mut all = Snapshot::empty(&self.model);
+        self.members.iter().flat_map(Member::counts).for_each(|snapshot| all.merge(snapshot));
         Ok((all, statuses))
     }
 
-    /// What a node says about itself.
-    pub(crate) fn show(&mut self, node: NodeId) -> Result<Value, RunError> {
-        let owner = self.owners[node.index()] as usize;
-        Ok(match &self.ask(&[owner], |_| Job::Show(vec![node]))?[..] {
-            [Done::Shown(texts)] => serde_json::from_str(&texts[0]).unwrap_or_default(),
-            _ => Value::Null,
-        })
+    /// What each node says about itself; null if it says nothing.
+    pub(crate) fn show(&mut self, nodes: &[NodeId]) -> Result<Vec<Value>, RunError> {
+        let mut shown = vec![Value::Null; nodes.len()];
+        for index in self.everyone() {
+            let own: Vec<_> =
+                (0..nodes.len()).filter(|i| self.placement.owner(nodes[*i]) == index).collect();
+            if !own.is_empty()
+                && let [(_, Done::Shown(texts))] =
+                    &self.ask(&[index], &Job::Show(own.iter().map(|i| nodes[*i]).collect()))?[..]
+            {
+                own.iter().zip(texts).for_each(|(i, text)| {
+                    shown[*i] = serde_json::from_str(text).unwrap_or_default()
+                });
+            }
+        }
+        Ok(shown)
     }
 
     pub(crate) fn post(&mut self, arrival: Arrival) {
-        let member = &mut self.members[self.owners[arrival.node(&self.model).index()] as usize];
-        member.next_event = member.next_event.min(arrival.at);
-        member.inbox.push(arrival);
+        self.members[self.placement.owner(arrival.node(&self.model))].post(arrival);
     }
 
     fn everyone(&self) -> Vec<usize> {
         (0..self.members.len()).collect()
     }
 
-    /// Gives each of these members a job, and waits for them all.
-    fn ask(
-        &mut self,
-        members: &[usize],
-        job: impl Fn(usize) -> Job,
-    ) -> Result<Vec<Done>, RunError> {
-        for &index in members {
-            let member = &mut self.members[index];
-            member
-                .channel
-                .send(Order { arrivals: std::mem::take(&mut member.inbox), job: job(index) });
-        }
+    /// Gives each of these members the job, and waits for all that are not lost.
+    fn ask(&mut self, members: &[usize], job: &Job) -> Result<Vec<(usize, Done)>, RunError> {
+        members.iter().for_each(|index| self.members[*index].send(job.clone()));
         let (mut results, mut departures) = (Vec::new(), Vec::new());
         for &index in members {
-            let member = &mut self.members[index];
-            let mut report = member.channel.receive().map_err(RunError)?;
-            member.next_event = report.next_event;
-            departures.append(&mut report.output.departures);
-            self.output.captured.append(&mut report.output.captured);
-            self.output.outside.append(&mut report.output.outside);
-            self.output.replies.append(&mut report.output.replies);
-            results.push(report.result);
+            match self.members[index].receive() {
+                None => {}
+                Some(Err(cause)) => self.lose(index, &cause),
+                Some(Ok(mut report)) => {
+                    departures.append(&mut report.output.departures);
+                    self.output.captured.append(&mut report.output.captured);
+                    self.output.outside.append(&mut report.output.outside);
+                    self.output.replies.append(&mut report.output.replies);
+                    results.push(report.result.map(|done| (index, done)));
+                }
+            }
         }
         departures.into_iter().for_each(|arrival| self.post(arrival));
         Ok(results.into_iter().collect::<Result<_, _>>()?)

@@ -53,6 +53,10 @@ impl Host {
                 self.apply(at, &line);
                 Done::Applied
             }
+            Job::SetDormant(is_dormant) => {
+                self.partition.is_dormant = is_dormant;
+                Done::Applied
+            }
             Job::Snapshot => Done::Snapshot(self.partition.snapshot(), self.partition.statuses()),
             Job::Show(nodes) => {
                 let show = |node| Ok(self.partition.show(node)?.to_string());

@@ -1,10 +1,26 @@
-//! Running a scenario as one partition or as several that advance together.
+//! Running a scenario as one partition or as several processes, and the sockets of outside programs.
 
+mod admission;
 mod coordinator;
+mod crew;
+mod face;
 mod host;
+mod member;
+mod pipe;
+mod placement;
+mod probe;
 mod protocol;
+mod quic;
+mod worker;
 
+pub(crate) use admission::{Ticket, secret};
 pub(crate) use coordinator::Coordinator;
+pub(crate) use crew::{Crew, CrewOptions, TOKEN_VARIABLE};
+pub(crate) use face::{Faces, Inbound};
+pub(crate) use placement::{Placement, Processes};
+pub(crate) use probe::{Answer, Probe};
+pub(crate) use quic::Fingerprint;
+pub(crate) use worker::work;
 
 use crate::engine::NodeError;
 

@@ -4,8 +4,19 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     engine::{Arrival, NodeError, NodeId, NodeStatus, Output, Snapshot},
+    topology::Bundle,
     units::Time,
 };
+
+/// The first message to a worker, which answers with whether it could load the topology.
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) struct Assignment {
+    pub(super) name: String,
+    pub(super) topology: Bundle,
+    /// Of each node, whether it runs there and whether its frames are captured.
+    pub(super) local: Vec<bool>,
+    pub(super) captured: Vec<bool>,
+}
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Order {
@@ -22,6 +33,8 @@ pub(super) enum Job {
     Apply(Time, String),
     Snapshot,
     Show(Vec<NodeId>),
+    /// While dormant, no task starts.
+    SetDormant(bool),
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -47,4 +60,14 @@ pub(super) trait Channel {
 
     /// The report on the last order, or why there will be none.
     fn receive(&mut self) -> Result<Report, String>;
+
+    /// Says why it is gone, if it is. It does not wait.
+    fn check(&mut self) -> Result<(), String> {
+        Ok(())
+    }
+
+    /// Its process, in words, if that is not this one.
+    fn place(&self) -> Option<&str> {
+        None
+    }
 }

@@ -19,18 +19,17 @@ impl Run {
     /// Reports on the run as far as it has come. Before its end, that is marked as partial.
     pub fn finish(mut self) -> Outcome {
         let (model, now) = (self.scenario.model.clone(), self.now());
-        let snapshot = self.coordinator.snapshot().map(|(snapshot, _)| snapshot);
-        let snapshot = snapshot.unwrap_or_else(|error| {
-            self.failure.get_or_insert(error);
-            Snapshot::empty(&model)
-        });
+        let mut snapshot = Snapshot::empty(&model);
+        self.attempt(|run| run.coordinator.snapshot().map(|(counts, _)| snapshot = counts));
+        self.attempt(Self::flush);
+        let incomplete = self.coordinator.has_lost_counts();
         let totals = model.schema.sum(&snapshot.tally);
-        if self.failure.is_none() {
+        if self.failure.is_none() && !incomplete {
             let unbalanced = |cause| RunError(format!("the books do not balance: {cause}"));
             self.failure = check_books(&model.schema, &totals).map_err(unbalanced).err();
         }
         let mut summary = Summary::new(&model, now, &snapshot);
-        summary.partial = now < self.end;
+        (summary.partial, summary.incomplete) = (now < self.end, incomplete);
         summary.judge(&self.scenario.expectations, &model.network);
         let main_figures = model.schema.total_figures(&totals, false);
         self.timeline.add_row(now, &model.schema, totals);

@@ -33,16 +33,21 @@ pub(super) fn nodes(
 ) -> Result<String, RunError> {
     let (network, (_, statuses)) = (&model.network, coordinator.snapshot()?);
     let facts = |node: &NodeId| {
-        (network.nodes[node.index()].group, &model.program(*node).kind, statuses[node.index()])
+        (
+            network.nodes[node.index()].group,
+            &model.program(*node).kind,
+            statuses[node.index()],
+            coordinator.place_of(*node),
+        )
     };
     let alike = |a: &NodeId, b: &NodeId| a.index() + 1 == b.index() && facts(a) == facts(b);
     let line = |run: &[NodeId]| {
-        let (first, (_, kind, status)) = (network.name(run[0]), facts(&run[0]));
+        let (first, (_, kind, status, place)) = (network.name(run[0]), facts(&run[0]));
         let names = match run {
             [_, .., last] => format!("{first}..{}", network.name(*last)),
             _ => first.to_owned(),
         };
-        vec![names, kind.clone(), status.to_string()]
+        vec![names, kind.clone(), status.to_string(), place.unwrap_or_default().to_owned()]
     };
     let mut text = table(&clip(nodes.chunk_by(alike).map(line).collect()), &[]);
 
@@ -73,7 +78,7 @@ pub(super) fn show(
     let label = program.label.as_ref().map_or_else(String::new, |label| format!(" ({label})"));
     let title = vec![format!("{name}{label}: {}, {}", program.kind, statuses[node.index()])];
     let mut parts = vec![table(&[title], &[])];
-    parts.extend(describe(&coordinator.show(node)?));
+    parts.extend(describe(&coordinator.show(&[node])?[0]));
     parts.push(metrics_table(&model.schema.node_figures(&snapshot.tally, node.index())));
     Ok(parts.join("\n"))
 }

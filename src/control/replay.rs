@@ -5,7 +5,7 @@ use toml::{Table, Value};
 use super::Run;
 use crate::{
     engine::Command,
-    topology::{Bundle, FORMAT},
+    topology::{Bundle, FORMAT, Feed},
 };
 
 pub(super) fn bundle(run: &Run) -> Bundle {
@@ -18,6 +18,16 @@ pub(super) fn bundle(run: &Run) -> Bundle {
         i64::try_from(model.seed).map_or_else(|_| model.seed.to_string().into(), Value::from);
     table.extend(scenario.resolved.clone());
     table.insert("seed".into(), seed);
+
+    for external in
+        scenario.externals.iter().filter(|external| matches!(external.feed, Feed::Live(..)))
+    {
+        if let (Some((path, _)), Value::Table(node)) =
+            (&run.recording, &mut table["nodes"][&external.table])
+        {
+            node.insert("replay".into(), path.clone().into());
+        }
+    }
 
     // A run that failed keeps its length, so that its replay comes to the same failure.
     let is_cut_short = now < model.end && run.failure.is_none();
@@ -48,6 +58,10 @@ pub(super) fn bundle(run: &Run) -> Bundle {
         }
     }
     let version = env!("CARGO_PKG_VERSION");
-    let text = format!("# Saved by cachemu {version}. Running this file repeats the run.\n{table}");
+    let promise = match run.coordinator.has_lost_counts() {
+        true => "The run lost a worker, so running this file comes only close to it",
+        false => "Running this file repeats the run",
+    };
+    let text = format!("# Saved by cachemu {version}. {promise}.\n{table}");
     Bundle { text, files: scenario.files.clone() }
 }

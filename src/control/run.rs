@@ -2,14 +2,15 @@
 
 use std::{collections::VecDeque, fmt};
 
-use super::look;
+use super::{capture::Capture, look};
 use crate::{
     cluster::{Coordinator, RunError},
-    engine::{Command, Fault, NetworkState, set_log_time},
+    engine::{Arrival, Command, Direction, Fault, NodeId, Sighting, set_log_time},
     metrics::Figures,
-    report::Timeline,
-    topology::{Scenario, Scheduled},
+    report::{Timeline, metrics_table},
+    topology::{Feed, Scenario, Scheduled},
     units::{Span, Time},
+    wire::Frame,
 };
 
 /// Replies that nobody collects are dropped beyond this many, oldest first.
@@ -25,6 +26,15 @@ pub enum CommandError {
     /// The run has failed.
     #[error(transparent)]
     Failed(#[from] RunError),
+}
+
+/// Something that a live run's loop must act on.
+#[derive(Debug)]
+pub(super) enum Notice {
+    /// A command has been carried out, or for the clock is due.
+    Command(Time, String, Command),
+    /// A frame has reached an external node.
+    Outside(Sighting),
 }
 
 /// A scenario on the virtual clock, which moves only when told to.
@@ -51,7 +61,15 @@ pub struct Run {
     pub(super) typed: Vec<(Time, String)>,
     pub(super) timeline: Timeline,
     pub(super) failure: Option<RunError>,
-    replies: VecDeque<String>,
+    /// Each with the node that gave it, if one did.
+    pub(super) replies: VecDeque<(Option<NodeId>, String)>,
+    pub(super) capture: Option<Capture>,
+    /// Of what outside programs send, with its path as the saved topology names it.
+    pub(super) recording: Option<(String, Capture)>,
+    outside_frames: u64,
+    /// A live run outlives its workers, and keeps `notices`.
+    pub(super) is_live: bool,
+    pub(super) notices: Vec<Notice>,
 }
 
 impl fmt::Debug for Run {
@@ -61,15 +79,15 @@ impl fmt::Debug for Run {
 }
 
 impl Run {
-    /// Sets the scenario up in this thread, at time zero.
+    /// Sets the scenario up in this thread, at time zero. An external node without a recording stays silent.
     pub fn new(scenario: Scenario) -> Self {
         let captured = vec![false; scenario.network().nodes().len()];
         let coordinator = Coordinator::local(scenario.model.clone(), &captured);
-        Self::with(scenario, coordinator)
+        Self::unstarted(scenario, coordinator).started()
     }
 
-    pub(crate) fn with(scenario: Scenario, coordinator: Coordinator) -> Self {
-        let mut run = Self {
+    pub(super) fn unstarted(scenario: Scenario, coordinator: Coordinator) -> Self {
+        Self {
             end: scenario.model.end,
             timeline: Timeline::new(&scenario.model.schema, scenario.interval),
             scenario,
@@ -78,9 +96,28 @@ impl Run {
             typed: Vec::new(),
             failure: None,
             replies: VecDeque::new(),
-        };
-        run.failure = run.carry_out_due().err();
-        run
+            capture: None,
+            recording: None,
+            outside_frames: 0,
+            is_live: false,
+            notices: Vec::new(),
+        }
+    }
+
+    pub(super) fn started(mut self) -> Self {
+        for external in &mut self.scenario.externals {
+            let Feed::Recorded(frames) = &mut external.feed else { continue };
+            for (serial, frame) in (0..).zip(std::mem::take(frames)) {
+                self.coordinator.post(Arrival::from_outside(&self.scenario.model, frame, serial));
+            }
+        }
+        self.attempt(Self::carry_out_due);
+        self
+    }
+
+    /// What is being run.
+    pub fn scenario(&self) -> &Scenario {
+        &self.scenario
     }
 
     /// The virtual time.
@@ -102,24 +139,53 @@ impl Run {
         self.failure.clone().map_or(Ok(()), Err)
     }
 
-    /// Moves towards `until` for a short while of real time. A failure is kept for [`Self::finish`].
+    /// Does some work, and then deals with lost workers. A failure is kept for [`Self::finish`].
+    pub(super) fn attempt<T>(
+        &mut self,
+        work: impl FnOnce(&mut Self) -> Result<T, RunError>,
+    ) -> Option<T> {
+        let result = work(self).and_then(|value| self.mourn().map(|()| value));
+        result.map_err(|error| self.failure.get_or_insert(error)).ok()
+    }
+
+    /// In a live run, a worker's death is a crash of its nodes. Otherwise it ends the run.
+    pub(super) fn mourn(&mut self) -> Result<(), RunError> {
+        while let Some(loss) = self.coordinator.take_loss() {
+            if !self.is_live {
+                return Err(RunError(loss.message));
+            }
+            tracing::warn!(
+                "{}. Its nodes have crashed; `restart` brings the process back",
+                loss.message
+            );
+            if !loss.nodes.is_empty() {
+                let line = format!("crash {}", self.scenario.network().spell(&loss.nodes));
+                self.typed.push((self.now(), line.clone()));
+                self.carry_out(&line, &Fault::Crash(loss.nodes).into())?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Moves towards `until` for a short while of real time.
     pub(crate) fn step(&mut self, until: Time) {
         if !self.is_over() {
-            self.failure = self.try_step(until.min(self.next_stop())).err();
+            self.attempt(|run| run.try_step(until.min(run.next_stop())));
         }
     }
 
     /// The next time at which the run has something of its own to do.
-    fn next_stop(&self) -> Time {
+    pub(super) fn next_stop(&self) -> Time {
         let command = self.scenario.schedule.get(self.done).map_or(Time::NEVER, |next| next.at);
         self.end.min(command).min(self.timeline.next_row())
     }
 
     fn try_step(&mut self, until: Time) -> Result<(), RunError> {
         let advanced = self.coordinator.advance(until);
-        self.collect_output();
-        advanced?;
         set_log_time(self.now());
+        self.collect_output()?;
+        advanced?;
+        self.mourn()?;
         self.carry_out_due()?;
         if self.now() >= self.timeline.next_row() {
             let (snapshot, _) = self.coordinator.snapshot()?;
@@ -129,24 +195,55 @@ impl Run {
         Ok(())
     }
 
-    fn collect_output(&mut self) {
+    /// Stable sorts by time and node give one order, however the nodes are spread over processes.
+    fn collect_output(&mut self) -> Result<(), RunError> {
         let mut output = self.coordinator.take_output();
         output.replies.sort_by_key(|(at, node, _)| (*at, *node));
         for (at, node, text) in output.replies {
-            self.reply(at, &format!("{}: {text}", self.scenario.network().name(node)));
+            self.reply(
+                at,
+                Some(node),
+                &format!(
+                    "{}: {}",
+                    self.scenario.network().name(node),
+                    crate::input::printable(&text)
+                ),
+            );
         }
+        self.notices
+            .extend(output.outside.into_iter().filter(|_| self.is_live).map(Notice::Outside));
+        let Some(capture) = &mut self.capture else { return Ok(()) };
+        output.captured.sort_by_key(|sighting| (sighting.at, sighting.node(&self.scenario.model)));
+        output.captured.into_iter().try_for_each(|sighting| capture.write(sighting))
     }
 
-    fn reply(&mut self, at: Time, text: &str) {
+    fn reply(&mut self, at: Time, node: Option<NodeId>, text: &str) {
         if self.replies.len() == MAX_REPLIES {
             self.replies.pop_front();
         }
-        self.replies.push_back(format!("[{:.3}s] {text}", at.as_secs_f64()));
+        self.replies.push_back((node, format!("[{:.3}s] {text}", at.as_secs_f64())));
     }
 
     /// What nodes and scheduled commands have said since the last call, such as how a `get` went.
     pub fn take_replies(&mut self) -> Vec<String> {
-        self.replies.drain(..).collect()
+        self.replies.drain(..).map(|(_, text)| text).collect()
+    }
+
+    /// Has an external node send, now, a frame that came from its program.
+    pub(super) fn inject(&mut self, direction: Direction, frame: Frame) -> Result<(), RunError> {
+        let sighting = Sighting { at: self.now(), direction, is_arrival: false, frame };
+        self.coordinator.post(Arrival::from_outside(
+            &self.scenario.model,
+            sighting.clone(),
+            self.outside_frames,
+        ));
+        self.outside_frames += 1;
+        self.recording.as_mut().map_or(Ok(()), |(_, recording)| recording.write(sighting))
+    }
+
+    pub(super) fn flush(&mut self) -> Result<(), RunError> {
+        let recording = self.recording.iter_mut().map(|(_, recording)| recording);
+        recording.chain(&mut self.capture).try_for_each(Capture::flush)
     }
 
     fn carry_out_due(&mut self) -> Result<(), RunError> {
@@ -154,9 +251,12 @@ impl Run {
         while let Some(next) = self.scenario.schedule.get(self.done).filter(|next| next.at <= now) {
             let Scheduled { line, command, .. } = next.clone();
             self.done += 1;
+            if let Err(cause) = self.revive(&command) {
+                tracing::warn!("{line}: {cause}");
+            }
             let text = self.carry_out(&line, &command)?;
             if !text.is_empty() {
-                self.reply(now, &format!("{line}\n{text}"));
+                self.reply(now, None, &format!("{line}\n{text}"));
             }
         }
         Ok(())
@@ -164,23 +264,41 @@ impl Run {
 
     /// Carries out one line of the command language now, and returns what it prints.
     pub fn command(&mut self, line: &str) -> Result<String, CommandError> {
-        if let Some(failure) = &self.failure {
-            return Err(failure.clone().into());
-        }
         let command = Command::parse(line, &self.scenario.model).map_err(CommandError::Refused)?;
-        match &command {
+        self.parsed_command(line.trim(), &command)
+    }
+
+    pub(super) fn parsed_command(
+        &mut self,
+        line: &str,
+        command: &Command,
+    ) -> Result<String, CommandError> {
+        match command {
+            _ if self.failure.is_some() => {}
             Command::Fault(fault) => {
-                self.check(fault).map_err(CommandError::Refused)?;
-                self.typed.push((self.now(), line.trim().to_owned()));
+                self.check(fault)
+                    .and_then(|()| self.revive(command))
+                    .map_err(CommandError::Refused)?;
+                self.typed.push((self.now(), line.to_owned()));
             }
-            Command::Pause | Command::Resume | Command::Step(_) | Command::Speed(_) => {
+            Command::Pause | Command::Resume | Command::Step(_) | Command::Speed(_)
+                if !self.is_live =>
+            {
                 return Err(CommandError::Refused("only a live run has a clock to set".into()));
             }
             _ => {}
         }
-        let result = self.carry_out(line.trim(), &command);
-        self.failure = result.as_ref().err().cloned();
-        Ok(result?)
+        let text = self.failure.is_none().then(|| self.attempt(|run| run.carry_out(line, command)));
+        self.failure
+            .clone()
+            .map_or(Ok(text.flatten().unwrap_or_default()), |failure| Err(failure.into()))
+    }
+
+    fn revive(&mut self, command: &Command) -> Result<(), String> {
+        match command {
+            Command::Fault(Fault::Restart(nodes)) => self.coordinator.revive(nodes),
+            _ => Ok(()),
+        }
     }
 
     /// A typed change to a link must suit the link as it is, and the changes that are still to come.
@@ -188,7 +306,7 @@ impl Run {
         if !matches!(fault, Fault::Link(..)) {
             return Ok(());
         }
-        let mut state: NetworkState = self.coordinator.state().clone();
+        let mut state = self.coordinator.state().clone();
         self.coordinator.check(&state, fault)?;
         state.apply(fault);
         for later in &self.scenario.schedule[self.done..] {
@@ -204,16 +322,19 @@ impl Run {
     fn carry_out(&mut self, line: &str, command: &Command) -> Result<String, RunError> {
         let (coordinator, model) = (&mut self.coordinator, &self.scenario.model);
         match command {
+            Command::Nodes(nodes) => return look::nodes(coordinator, model, nodes),
+            Command::Show(node) => return look::show(coordinator, model, *node),
+            Command::Metrics => return Ok(metrics_table(&self.figures(false)?)),
+            Command::Help => return Ok(look::help()),
             Command::Fault(fault) => {
                 tracing::info!("{line}");
                 coordinator.apply(line, fault)?;
             }
-            Command::Nodes(nodes) => return look::nodes(coordinator, model, nodes),
-            Command::Show(node) => return look::show(coordinator, model, *node),
-            Command::Metrics => return Ok(crate::report::metrics_table(&self.figures(false)?)),
-            Command::Help => return Ok(look::help()),
             Command::Quit => self.end = coordinator.now(),
             Command::Pause | Command::Resume | Command::Step(_) | Command::Speed(_) => {}
+        }
+        if self.is_live {
+            self.notices.push(Notice::Command(self.now(), line.to_owned(), command.clone()));
         }
         Ok(String::new())
     }

@@ -7,9 +7,10 @@ use tokio::{
     signal::unix::{SignalKind, signal},
     time::Instant,
 };
+use tokio_util::sync::CancellationToken;
 
-/// Calls `stop` at the first signal. A later one ends the process, in case stopping takes too long.
-pub(crate) fn on_interrupt(runtime: &Handle, stop: impl Fn() + Send + 'static) -> io::Result<()> {
+/// Cancels `stop` at the first signal. A later one ends the process, in case stopping takes too long.
+pub(crate) fn on_interrupt(runtime: &Handle, stop: CancellationToken) -> io::Result<()> {
     let _context = runtime.enter();
     let (mut interrupt, mut terminate) =
         (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
@@ -24,7 +25,7 @@ pub(crate) fn on_interrupt(runtime: &Handle, stop: impl Fn() + Send + 'static) -
             if first.get_or_insert_with(Instant::now).elapsed().as_millis() > 200 {
                 std::process::exit(130);
             }
-            stop();
+            stop.cancel();
         }
     });
     Ok(())

@@ -38,6 +38,11 @@ pub(crate) fn set_log_time(now: Time) {
     POSITION.set(Some((now, None)));
 }
 
+/// For what this thread logs after the run.
+pub(crate) fn clear_log_time() {
+    POSITION.set(None);
+}
+
 /// The virtual time on this thread, and the node that is running, if any.
 pub(crate) fn current_position() -> Option<(Time, Option<String>)> {
     let (time, node) = POSITION.get()?;

@@ -21,7 +21,7 @@ mod world;
 
 pub(crate) use command::{COMMANDS, Command, Fault, parse_speed};
 pub use context::{Context, Event, TimerId};
-pub(crate) use log::{current_position, set_log_time};
+pub(crate) use log::{clear_log_time, current_position, set_log_time};
 pub use model::Behaviour;
 pub(crate) use model::{Model, Program};
 pub(crate) use net_metrics::{check_books, net_layout};

@@ -210,6 +210,21 @@ impl Network {
         }
     }
 
+    /// The inverse of [`Self::select`] for sorted nodes, with a group's name where all of it is meant.
+    pub(crate) fn spell(&self, nodes: &[NodeId]) -> String {
+        let group_of = |node: &NodeId| self.nodes[node.index()].group as usize;
+        let words =
+            nodes.chunk_by(|a, b| group_of(a) == group_of(b)).flat_map(|members| {
+                match self.groups.get_index(group_of(&members[0])) {
+                    Some((name, group)) if group.members.len() == members.len() => {
+                        vec![name.as_str()]
+                    }
+                    _ => members.iter().map(|node| self.name(*node)).collect(),
+                }
+            });
+        words.collect::<Vec<_>>().join(",")
+    }
+
     fn unknown_node(&self, target: &str) -> String {
         let stem = target.trim_end_matches(|c: char| c.is_ascii_digit());
         match self.groups.get(stem).map(|group| group.members.len()) {

@@ -17,6 +17,8 @@ use crate::{
 /// Nodes that share their settings: a group, or one member that has a table of its own.
 #[derive(Debug)]
 pub(crate) struct Cohort<'a> {
+    /// Of its table under `[nodes]`.
+    pub(crate) name: String,
     pub(crate) settings: Settings<'a>,
     pub(crate) kind: String,
     pub(crate) role: String,

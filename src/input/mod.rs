@@ -1,6 +1,7 @@
 //! Reading what people wrote: text in its usual encodings, tables, and settings that remember
 //! where they came from, so that every error can name its place.
 
+mod address;
 mod convert;
 mod document;
 mod error;
@@ -10,6 +11,7 @@ mod suggest;
 mod table;
 mod text;
 
+pub(crate) use address::{Address, parse_socket};
 pub use convert::{FromSetting, Scalar};
 pub(crate) use document::Document;
 pub use error::{InputError, Place};

@@ -180,6 +180,11 @@ impl<'a> Settings<'a> {
         place.error(format!("`{path}`: {cause}"))
     }
 
+    /// The line of `key`, or the table's if it is not set.
+    pub(crate) fn place_of(&self, key: &str) -> Place {
+        self.find(key).map_or(&self.place, |(_, item)| &item.place).clone()
+    }
+
     /// An error at the top of the file.
     pub(crate) fn first_line_error(&self, cause: impl fmt::Display) -> InputError {
         self.place.at_line(1, "").error(cause)

@@ -1,5 +1,7 @@
 //! The properties of a wired link, as a topology or a `link` command gives them.
 
+use std::fmt;
+
 use crate::{
     cache::Capacity,
     input::{FromSetting, InputError, Scalar, Settings, unknown},
@@ -90,6 +92,26 @@ impl LinkSettings {
         Ok(())
     }
 
+    /// In the order of [`LINK_KEYS`].
+    fn values(&self) -> [String; 9] {
+        let rate = self.rate.map_or("unlimited".into(), |rate| rate.to_string());
+        let Self {
+            delay, jitter, queue, loss, burst_loss, burst_length, corrupt, duplicate, ..
+        } = self;
+        [
+            delay as &dyn fmt::Display,
+            jitter,
+            &rate,
+            queue,
+            loss,
+            burst_loss,
+            burst_length,
+            corrupt,
+            duplicate,
+        ]
+        .map(|value| value.to_string())
+    }
+
     /// Finds settings that contradict each other, and names the key to blame.
     pub(crate) fn check(&self) -> Result<(), (&'static str, String)> {
         let (jitter, delay, length) = (self.jitter, self.delay, self.burst_length);
@@ -113,6 +135,17 @@ impl LinkSettings {
     /// No frame crosses faster than this.
     pub(crate) fn least_delay(&self) -> Span {
         self.delay - self.jitter
+    }
+}
+
+impl fmt::Display for LinkSettings {
+    /// The delay and whatever is not the default, as the `link` command takes them.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "delay={}", self.delay)?;
+        let pairs = LINK_KEYS.into_iter().zip(self.values()).zip(Self::default().values()).skip(1);
+        pairs
+            .filter(|((_, own), default)| own != default)
+            .try_for_each(|((key, own), _)| write!(f, " {key}={own}"))
     }
 }
 

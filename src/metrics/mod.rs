@@ -8,7 +8,7 @@ mod schema;
 mod tally;
 
 pub(crate) use histogram::Distribution;
-pub use schema::{Counter, Histogram, Layout, Requests};
 pub(crate) use schema::Schema;
+pub use schema::{Counter, Histogram, Layout, Requests};
 pub(crate) use tally::Tally;
 pub use tally::{Figure, Figures};

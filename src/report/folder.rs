@@ -69,6 +69,22 @@ impl Folder {
         &self.0
     }
 
+    /// A name like `name` in the data folder that none of the scenario's files has, and its path.
+    pub(crate) fn data_file(
+        &self,
+        name: &str,
+        scenario: &Scenario,
+    ) -> Result<(String, PathBuf), InputError> {
+        let folder = self.0.join("data");
+        fs::create_dir_all(&folder).map_err(|error| cannot_write(&folder, &error))?;
+        let mut names = [format!("data/{name}")]
+            .into_iter()
+            .chain((2..).map(|copy| format!("data/{copy}-{name}")));
+        let name =
+            names.find(|name| !scenario.files.contains_key(name)).expect("the names never end");
+        Ok((name.clone(), self.0.join(name)))
+    }
+
     pub(crate) fn save(&self, outcome: &Outcome) -> Result<(), InputError> {
         for (name, bytes) in &outcome.replay.files {
             self.write(name, bytes)?;

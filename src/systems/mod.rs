@@ -1,5 +1,6 @@
 //! The emulated systems: their nodes, settings and algorithms.
 
 pub(crate) mod edge;
+pub(crate) mod external;
 pub mod ndn;
 pub(crate) mod relay;

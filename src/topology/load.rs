@@ -5,9 +5,9 @@
 
 use std::sync::Arc;
 
-use super::{FORMAT, Registry, Scenario, expect, links, nodes, schedule};
+use super::{FORMAT, Registry, Scenario, expect, external, links, nodes, schedule};
 use crate::{
-    engine::{Draft, Model, Setup, Shared},
+    engine::{Draft, Model, Setup, Shared, net_layout},
     input::{Document, InputError, Settings},
     metrics::Schema,
     units::{Span, Time},
@@ -36,6 +36,7 @@ fn read(name: &str, document: &Document, registry: &Registry) -> Result<Scenario
     let (mut network, mut cohorts) = nodes::read(&root, registry)?;
     links::read(&root, &mut network, &mut warnings)?;
     nodes::read_outages(&root, &mut network)?;
+    let externals = external::read(&cohorts, &network)?;
     let pins = nodes::read_pins(&cohorts, &network)?;
     for cohort in &mut cohorts {
         if registry.kind(&cohort.role).is_ok_and(|kind| kind.is_client) {
@@ -56,10 +57,14 @@ fn read(name: &str, document: &Document, registry: &Registry) -> Result<Scenario
     let (mut programs, mut layouts) = (Vec::new(), Vec::new());
     let mut program_of = vec![0; draft.network.nodes().len()];
     for cohort in &draft.cohorts {
-        let kind =
-            registry.kind(&cohort.kind).map_err(|cause| cohort.settings.error("kind", cause))?;
+        let kind = |name| registry.kind(name).map_err(|cause| cohort.settings.error("kind", cause));
         let mut setup = Setup::new(&draft, cohort, &mut shared, &mut warnings);
-        let behaviour = (kind.configure)(&mut setup)?;
+        // A stand-in keeps the settings and the routes of the kind that it stands in for.
+        if cohort.role != cohort.kind {
+            (kind(&cohort.role)?.configure)(&mut setup)?;
+            *setup.metrics() = net_layout();
+        }
+        let behaviour = (kind(&cohort.kind)?.configure)(&mut setup)?;
         let (program, layout) = setup.finish(behaviour)?;
         cohort.nodes.iter().for_each(|node| program_of[node.index()] = programs.len() as u32);
         programs.push(program);
@@ -76,6 +81,7 @@ fn read(name: &str, document: &Document, registry: &Registry) -> Result<Scenario
         schedule: schedule::read(&root, &model, &mut warnings)?,
         expectations: expect::read(&root, &model)?,
         model: Arc::new(model),
+        externals,
         interval,
         shared,
         pins,

@@ -2,6 +2,7 @@
 
 mod builtin;
 mod expect;
+mod external;
 mod links;
 mod load;
 mod nodes;
@@ -11,6 +12,7 @@ mod schedule;
 
 pub(crate) use builtin::{BUILT_INS, built_in};
 pub(crate) use expect::Expectation;
+pub(crate) use external::{External, Feed};
 pub use registry::Registry;
 pub(crate) use scenario::{Bundle, FORMAT};
 pub use scenario::{Scenario, Topology};

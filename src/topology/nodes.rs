@@ -4,6 +4,7 @@ use super::Registry;
 use crate::{
     engine::{Cohort, Network, NodeId, Outage},
     input::{InputError, Settings},
+    systems::external,
     units::{Probability, Span},
 };
 
@@ -36,7 +37,7 @@ pub(super) fn read<'a>(
             return Err(settings
                 .error("count", format!("that makes more than the limit of {MAX_NODES} nodes")));
         }
-        let mut cohort = cohort(settings, None, registry)?;
+        let mut cohort = cohort(name, settings, None, registry)?;
         let taken =
             |name| cohort.settings.table_error(format!("the name `{name}` is already taken"));
         network.add_group(name, count.map(|count| count as u32)).map_err(taken)?;
@@ -54,7 +55,7 @@ pub(super) fn read<'a>(
             .ok_or_else(|| settings.table_error("its group is itself an override"))?;
         let group = &mut cohorts[network.nodes[node.index()].group as usize];
         group.nodes.retain(|member| *member != node);
-        let mut own = cohort(settings.over(&group.settings), Some(&group.role), registry)?;
+        let mut own = cohort(name, settings.over(&group.settings), Some(&group.role), registry)?;
         own.nodes = vec![node];
         cohorts.push(own);
     }
@@ -75,14 +76,21 @@ fn is_member(name: &str, all: &Settings<'_>) -> Result<bool, InputError> {
     Ok(false)
 }
 
+/// An external member of a group takes the group's role, unless it names another.
 fn cohort<'a>(
+    name: &str,
     settings: Settings<'a>,
-    _group_role: Option<&str>,
+    group_role: Option<&str>,
     registry: &Registry,
 ) -> Result<Cohort<'a>, InputError> {
     let kind: String = settings.require("kind", "\"edge-server\"")?;
     registry.kind(&kind).map_err(|cause| settings.error("kind", cause))?;
-    Ok(Cohort { settings, role: kind.clone(), kind, nodes: Vec::new(), workload: None })
+    let role = match kind == external::KIND {
+        true => settings.get_or("role", group_role.unwrap_or(&kind).to_owned())?,
+        false => kind.clone(),
+    };
+    registry.kind(&role).map_err(|cause| settings.error("role", cause))?;
+    Ok(Cohort { name: name.to_owned(), settings, kind, role, nodes: Vec::new(), workload: None })
 }
 
 /// The process, from 0, that each node asks for.

@@ -9,7 +9,7 @@ use crate::{
     engine::{Behaviour, Setup},
     input::{InputError, unknown},
     random::Random,
-    systems::{edge, ndn, relay},
+    systems::{edge, external, ndn, relay},
 };
 
 type Configure = Arc<dyn Fn(&mut Setup<'_>) -> Result<Behaviour, InputError> + Send + Sync>;
@@ -34,6 +34,7 @@ impl Default for Registry {
             .with_client(edge::CLIENT, edge::client::configure)
             .with_kind(edge::SERVER, edge::server::configure)
             .with_kind("origin", ndn::origin::configure)
+            .with_kind(external::KIND, external::configure)
             .with_kind("relay", relay::configure)
     }
 }

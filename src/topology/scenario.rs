@@ -9,7 +9,7 @@ use std::{
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use super::{BUILT_INS, Expectation, Registry, Scheduled, built_in, load::load};
+use super::{BUILT_INS, Expectation, External, Registry, Scheduled, built_in, load::load};
 use crate::{
     engine::{Model, Network, Shared},
     input::{Document, Files, InputError, Place, decode_text, did_you_mean, read_file},
@@ -99,6 +99,7 @@ pub struct Scenario {
     /// In order of time.
     pub(crate) schedule: Vec<Scheduled>,
     pub(crate) expectations: Vec<Expectation>,
+    pub(crate) externals: Vec<External>,
     /// Between two rows of the timeline.
     pub(crate) interval: Span,
     pub(crate) shared: Shared,

@@ -22,7 +22,7 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 use super::{Frame, WireError};
 
-const MAGIC: u8 = 0xCE;
+pub(super) const MAGIC: u8 = 0xCE;
 const VERSION: u8 = 1;
 const KIND: Range<usize> = 2..4;
 const FIELDS_LEN: Range<usize> = 4..6;
@@ -136,6 +136,12 @@ impl Envelope {
             }
         })
     }
+}
+
+/// The length of the frame that starts with these bytes, if they are enough to tell.
+pub(super) fn stated_length(bytes: &[u8]) -> Option<u64> {
+    let payload = number(bytes.get(PAYLOAD_LEN)?) as u64;
+    Some((FIELDS + number(&bytes[FIELDS_LEN]) + CRC_LEN) as u64 + payload)
 }
 
 /// Checks the start of a frame of `frame_len` bytes, and returns where its payload begins.

@@ -6,6 +6,7 @@ use serde_json::{Map, Value};
 use super::{
     Envelope, Frame, Message, Probe, WireError, edge, envelope,
     ndn::{self, json as ndn_json},
+    pcapng::Record,
 };
 use crate::input::unknown;
 
@@ -30,6 +31,7 @@ const fn kind<M: Message>(name: &'static str) -> Kind {
 }
 
 const KINDS: &[Kind] = &[
+    kind::<super::face::Welcome>("welcome"),
     kind::<Probe>("probe"),
     kind::<edge::Query>("query"),
     kind::<edge::Chunk>("chunk"),
@@ -74,6 +76,49 @@ pub(crate) fn describe(frame: &Frame) -> Result<Object, WireError> {
         object.insert("payload_hex".into(), hex::encode(envelope.payload()).into());
     }
     Ok(object)
+}
+
+/// `context`, and then the frame's description, or else why it has none.
+pub(crate) fn describe_after(mut context: Object, frame: &Frame) -> Value {
+    context.extend(describe(frame).unwrap_or_else(|error| {
+        let facts = [
+            ("type", "malformed".into()),
+            ("error", error.to_string()),
+            ("hex", hex::encode(frame.to_bytes())),
+        ];
+        facts.into_iter().map(|(key, value)| (key.to_owned(), value.into())).collect()
+    }));
+    context.into()
+}
+
+/// A captured frame, with when and where it was seen.
+pub(crate) fn describe_record(record: &Record, link: &str) -> Value {
+    let context = [
+        ("time_ns", record.at.as_nanos().into()),
+        ("link", link.into()),
+        ("from", record.from.as_str().into()),
+        ("to", record.to.as_str().into()),
+        ("event", if record.is_arrival { "received" } else { "sent" }.into()),
+        ("length", record.length.into()),
+    ];
+    let mut context: Object =
+        context.into_iter().map(|(key, value)| (key.to_owned(), value)).collect();
+    if record.frame.len() < record.length {
+        context.insert("type".into(), "truncated".into());
+        return context.into();
+    }
+    describe_after(context, &record.frame)
+}
+
+/// Reads hex digits as people and tools write them: with spaces, colons or `0x`.
+pub(crate) fn parse_hex(text: &str) -> Result<Frame, String> {
+    let words = text.split(|c: char| c.is_whitespace() || c == ':' || c == ',');
+    let digits: String = words.map(|word| word.trim_start_matches("0x")).collect();
+    if let Some((index, other)) = digits.char_indices().find(|(_, c)| !c.is_ascii_hexdigit()) {
+        return Err(format!("at offset {}: {other:?} is not a hex digit", index / 2));
+    }
+    let odd = |_| format!("at offset {}: the last byte has only one hex digit", digits.len() / 2);
+    hex::decode(&digits).map(Frame::from).map_err(odd)
 }
 
 /// The inverse of [`describe`].

@@ -4,12 +4,17 @@
 
 pub mod edge;
 mod envelope;
+pub mod face;
 mod frame;
+pub(crate) mod internal;
 pub(crate) mod json;
 pub mod ndn;
+pub(crate) mod pcapng;
+mod stream;
 
 pub use envelope::{Envelope, Message, Probe};
 pub use frame::Frame;
+pub(crate) use stream::split_stream;
 
 /// Why bytes are not a message.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]

@@ -1,0 +1,39 @@
+//! `cachemu ctl`.
+
+use std::path::PathBuf;
+
+use super::{Failure, output};
+use crate::control::{Ctl, CtlError};
+
+/// Give a command to a live run
+#[derive(Debug, clap::Args)]
+#[command(
+    after_help = "Examples:\n  cachemu ctl down es3\n  cachemu ctl --run results 'cut user -> es1'\n  cachemu ctl help"
+)]
+pub(super) struct Args {
+    /// The run's --out folder [default: this user's only live run]
+    #[arg(long, value_name = "DIR")]
+    run: Option<PathBuf>,
+    /// Print the API's answer as JSON
+    #[arg(long)]
+    json: bool,
+    /// A command, as typed at the console
+    #[arg(required = true, trailing_var_arg = true, allow_hyphen_values = true)]
+    command: Vec<String>,
+}
+
+pub(super) fn run(args: &Args) -> Result<(), Failure> {
+    let line = args.command.join(" ");
+    let answer =
+        Ctl::find(args.run.as_deref()).and_then(|run| run.command(&line)).map_err(|error| {
+            match error {
+                CtlError::Refused(cause) => Failure::BadInput(cause),
+                CtlError::Unreachable(cause) => Failure::Failed(cause),
+            }
+        })?;
+    output::print(&match answer["output"].as_str().unwrap_or_default() {
+        _ if args.json => answer.to_string(),
+        "" => format!("[{:.3}s] {line}", answer["time_s"].as_f64().unwrap_or_default()),
+        text => text.to_owned(),
+    })
+}

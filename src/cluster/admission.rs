@@ -1,0 +1,211 @@
+//! How a worker proves that it belongs to a run, and the run that it is the worker's.
+
+use std::{
+    fmt, io,
+    net::SocketAddr,
+    str::FromStr,
+    sync::{Arc, Mutex},
+    time::Duration,
+};
+
+use quinn::{Endpoint, Incoming};
+use serde::{Deserialize, Serialize};
+use subtle::ConstantTimeEq;
+use tokio::sync::{Semaphore, oneshot};
+
+use super::{
+    pipe::Pipe,
+    quic::{self, Fingerprint},
+};
+
+const ALPN: &[u8] = b"cachemu-worker";
+const VERSION: &str = env!("CARGO_PKG_VERSION");
+const GREETING_TIMEOUT: Duration = Duration::from_secs(20);
+/// Above the most workers that a run has, which all arrive at once.
+const MAX_STRANGERS: usize = 192;
+/// The code with which a connection is closed when all went well.
+pub(super) const DISMISSED: u8 = 0;
+pub(super) const REFUSED: u8 = 1;
+
+/// 128 random bits from the system, in hex.
+pub(crate) fn secret() -> String {
+    hex::encode(rand::random::<[u8; 16]>())
+}
+
+/// The run's token: a secret for the worker to show, and the certificate for it to expect.
+#[derive(Debug, Clone)]
+pub(crate) struct Ticket {
+    secret: String,
+    fingerprint: Fingerprint,
+}
+
+impl fmt::Display for Ticket {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}.{}", self.secret, self.fingerprint)
+    }
+}
+
+impl FromStr for Ticket {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let wrong =
+            "this is not a run's token; copy the one that `cachemu run --await-workers` prints";
+        let (secret, fingerprint) = text.trim().split_once('.').ok_or(wrong)?;
+        Ok(Self { secret: secret.to_owned(), fingerprint: fingerprint.parse().map_err(|_| wrong)? })
+    }
+}
+
+/// A worker's first message. It is JSON, so that any two versions can tell that they differ.
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) struct Hello {
+    version: String,
+    secret: String,
+    /// The place that the controller started it for; `None` if it was started by hand.
+    seat: Option<usize>,
+    pub(super) process: u32,
+}
+
+/// A place that waits for a worker.
+struct Vacancy {
+    seat: Option<usize>,
+    taken: oneshot::Sender<(Pipe, Hello)>,
+}
+
+/// The controller's listener.
+pub(super) struct Door {
+    pub(super) endpoint: Endpoint,
+    pub(super) ticket: Ticket,
+    vacancies: Arc<Mutex<Vec<Vacancy>>>,
+}
+
+impl Door {
+    /// Must be called within a runtime.
+    pub(super) fn open(address: SocketAddr, idle_timeout: Duration) -> io::Result<Self> {
+        let (endpoint, fingerprint) = quic::listen(address, ALPN, idle_timeout, 1)?;
+        let door = Self {
+            endpoint,
+            ticket: Ticket { secret: secret(), fingerprint },
+            vacancies: Arc::default(),
+        };
+        let (endpoint, secret, vacancies) =
+            (door.endpoint.clone(), door.ticket.secret.clone(), door.vacancies.clone());
+        tokio::spawn(async move {
+            let strangers = Arc::new(Semaphore::new(MAX_STRANGERS));
+            while let Some(incoming) = endpoint.accept().await {
+                let Ok(permit) = strangers.clone().try_acquire_owned() else { continue };
+                let (secret, vacancies) = (secret.clone(), vacancies.clone());
+                tokio::spawn(async move {
+                    let _permit = permit;
+                    let _ = tokio::time::timeout(
+                        GREETING_TIMEOUT,
+                        greet(incoming, &secret, &vacancies),
+                    )
+                    .await;
+                });
+            }
+        });
+        Ok(door)
+    }
+
+    /// Resolves when a worker comes for this seat.
+    pub(super) fn expect(&self, seat: Option<usize>) -> oneshot::Receiver<(Pipe, Hello)> {
+        let (taken, arrival) = oneshot::channel();
+        let mut vacancies = self.vacancies.lock().expect("no holder panics");
+        vacancies.retain(|vacancy| !vacancy.taken.is_closed());
+        vacancies.push(Vacancy { seat, taken });
+        arrival
+    }
+}
+
+async fn greet(incoming: Incoming, secret: &str, vacancies: &Mutex<Vec<Vacancy>>) -> Option<()> {
+    let connection = incoming.await.ok()?;
+    let mut pipe = Pipe::new(connection.clone(), connection.accept_bi().await.ok()?);
+    let hello = pipe
+        .receive_bytes()
+        .await
+        .ok()
+        .and_then(|bytes| serde_json::from_slice::<Hello>(&bytes).ok());
+    let refusal = match hello {
+        None => "its greeting makes no sense".to_owned(),
+        Some(hello) if !bool::from(hello.secret.as_bytes().ct_eq(secret.as_bytes())) => {
+            "its token is wrong".into()
+        }
+        Some(hello) if hello.version != VERSION => {
+            format!("it is version {:.40}, and the controller is {VERSION}", hello.version)
+        }
+        Some(hello) => {
+            let mut vacancies = vacancies.lock().ok()?;
+            match vacancies.iter().position(|vacancy| vacancy.seat == hello.seat) {
+                Some(index) => {
+                    pipe.trust();
+                    return vacancies.remove(index).taken.send((pipe, hello)).ok();
+                }
+                None => "the run has all its workers".into(),
+            }
+        }
+    };
+    tracing::warn!("refused a worker from {}: {refusal}", connection.remote_address());
+    connection.close(REFUSED.into(), format!("this worker was refused: {refusal}").as_bytes());
+    None
+}
+
+/// The worker's side. A refusal shows as the failure of the first receive.
+pub(super) async fn knock(
+    address: SocketAddr,
+    ticket: &Ticket,
+    seat: Option<usize>,
+) -> Result<(Endpoint, Pipe), String> {
+    let hello = Hello {
+        version: VERSION.into(),
+        secret: ticket.secret.clone(),
+        seat,
+        process: std::process::id(),
+    };
+    knock_with(address, ticket.fingerprint, serde_json::to_vec(&hello).expect("it encodes")).await
+}
+
+async fn knock_with(
+    address: SocketAddr,
+    pin: Fingerprint,
+    greeting: Vec<u8>,
+) -> Result<(Endpoint, Pipe), String> {
+    let (endpoint, connection) =
+        quic::connect(address, ALPN, Some(pin)).await.map_err(|error| error.to_string())?;
+    let streams = connection.open_bi().await.map_err(|error| error.to_string())?;
+    let mut pipe = Pipe::new(connection, streams);
+    pipe.trust();
+    pipe.send_bytes(greeting.into()).await?;
+    Ok((endpoint, pipe))
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn each_kind_of_stranger_hears_why_it_is_refused_and_the_seat_stays_free() {
+        let door = Door::open(([127, 0, 0, 1], 0).into(), GREETING_TIMEOUT).unwrap();
+        let (address, ticket, arrival) =
+            (door.endpoint.local_addr().unwrap(), &door.ticket, door.expect(None));
+        let hello = |version, secret, seat: Option<u8>| {
+            json!({"version": version, "secret": secret, "seat": seat, "process": 1}).to_string()
+        };
+        for (greeting, reason) in [
+            (hello(VERSION, "guess", None), "its token is wrong"),
+            (hello("0.0.1", &ticket.secret, None), "it is version 0.0.1, and the controller is"),
+            (hello(VERSION, &ticket.secret, Some(7)), "the run has all its workers"),
+            ("garbage".into(), "makes no sense"),
+            (hello(VERSION, &ticket.secret, None) + &" ".repeat(5_000), "makes no sense"),
+        ] {
+            let (_endpoint, mut pipe) =
+                knock_with(address, ticket.fingerprint, greeting.into()).await.unwrap();
+            let refusal = pipe.receive_bytes().await.unwrap_err();
+            assert!(refusal.contains(reason), "{refusal}");
+        }
+        let _worker = knock(address, ticket, None).await.unwrap();
+        assert_eq!(arrival.await.unwrap().1.process, std::process::id());
+    }
+}

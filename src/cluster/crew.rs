@@ -1,0 +1,284 @@
+//! Starting worker processes, talking to them, and seeing that they end.
+
+use std::{
+    io::{BufRead, BufReader, Read},
+    net::{Ipv4Addr, Ipv6Addr, SocketAddr},
+    os::unix::process::CommandExt,
+    process::{Child, Command, Stdio},
+    sync::Arc,
+    thread,
+    time::Duration,
+};
+
+use tokio::{
+    runtime::Runtime,
+    sync::{oneshot, watch},
+    time::timeout,
+};
+use tokio_util::sync::CancellationToken;
+
+use super::{
+    Placement,
+    admission::{DISMISSED, Door, Hello, REFUSED},
+    pipe::{self, Pipe},
+    protocol::{Assignment, Channel, Order, Report},
+};
+use crate::{
+    engine::Model,
+    topology::{Bundle, Scenario},
+};
+
+/// Where a worker finds the token, since arguments are open to every user of the machine.
+pub(crate) const TOKEN_VARIABLE: &str = "CACHEMU_TOKEN";
+
+#[derive(Debug, Clone)]
+pub(crate) struct CrewOptions {
+    pub(crate) listen: SocketAddr,
+    /// So many of the workers, the last ones, are started by hand.
+    pub(crate) awaited: usize,
+    /// A worker that takes longer to answer is taken for dead.
+    pub(crate) timeout: Duration,
+    /// Added to the arguments of each worker.
+    pub(crate) arguments: Vec<String>,
+    /// Takes each line that a worker writes to standard error.
+    pub(crate) log: fn(&str),
+    /// Ends the wait for workers.
+    pub(crate) interrupt: CancellationToken,
+}
+
+/// The means to start a worker for any part of one run.
+pub(crate) struct Crew {
+    door: Door,
+    options: CrewOptions,
+    topology: Bundle,
+    model: Arc<Model>,
+    pub(super) placement: Placement,
+    captured: Vec<bool>,
+    runtime: Arc<Runtime>,
+}
+
+/// A process that this one started. It is killed when dropped.
+struct Process {
+    child: Child,
+    /// Its sender is dropped when the process closes its standard error: when it ends.
+    alive: watch::Receiver<()>,
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
+
+impl Process {
+    /// Resolves, with the words for it, when the process has ended. Never, if there is none.
+    async fn end(process: &mut Option<Self>) -> String {
+        let Some(process) = process else { return std::future::pending().await };
+        while process.alive.changed().await.is_ok() {}
+        process.fate()
+    }
+
+    fn fate(&mut self) -> String {
+        let status =
+            self.child.wait().map_or_else(|error| error.to_string(), |status| status.to_string());
+        format!("its process {} has ended ({status})", self.child.id())
+    }
+}
+
+/// A worker that is on its way.
+struct Recruit {
+    arrival: oneshot::Receiver<(Pipe, Hello)>,
+    process: Option<Process>,
+}
+
+impl Crew {
+    pub(crate) fn new(
+        scenario: &Scenario,
+        placement: Placement,
+        captured: &[bool],
+        options: CrewOptions,
+    ) -> std::io::Result<Self> {
+        let runtime = pipe::runtime()?;
+        let door = runtime.block_on(async { Door::open(options.listen, options.timeout) })?;
+        let (topology, model, captured) =
+            (scenario.bundle(), scenario.model.clone(), captured.to_vec());
+        Ok(Self { door, options, topology, model, placement, captured, runtime })
+    }
+
+    pub(super) fn name(&self, seat: usize) -> String {
+        self.placement.name(seat, &self.model.network)
+    }
+
+    /// Starts, or waits for, every worker.
+    pub(super) fn start_all(&self) -> Result<Vec<Box<dyn Channel>>, String> {
+        let (all, awaited) = (self.placement.processes, self.options.awaited);
+        let recruit = |seat| match seat < all - awaited {
+            true => self.spawn(seat),
+            false => Ok(Recruit { arrival: self.door.expect(None), process: None }),
+        };
+        let recruits: Vec<_> = (0..all).map(recruit).collect::<Result<_, _>>()?;
+        if awaited > 0 {
+            let (address, ticket) =
+                (self.door.endpoint.local_addr().map_err(|e| e.to_string())?, &self.door.ticket);
+            let host = if address.ip().is_unspecified() {
+                format!("THIS-HOST:{}", address.port())
+            } else {
+                address.to_string()
+            };
+            // Not through the log, which may be silenced: without this line nobody can join.
+            (self.options.log)(&format!(
+                "waiting for {awaited} worker(s); start each with: {TOKEN_VARIABLE}={ticket} cachemu worker --join {host}"
+            ));
+        }
+        let enlistments =
+            recruits.into_iter().enumerate().map(|(seat, recruit)| self.enlist(seat, recruit));
+        self.runtime.block_on(futures_util::future::try_join_all(enlistments))
+    }
+
+    /// Starts one worker anew, on this machine.
+    pub(super) fn start_again(&self, seat: usize) -> Result<Box<dyn Channel>, String> {
+        self.runtime.block_on(self.enlist(seat, self.spawn(seat)?))
+    }
+
+    fn spawn(&self, seat: usize) -> Result<Recruit, String> {
+        let fail = |error: std::io::Error| format!("cannot start {}: {error}", self.name(seat));
+        let mut address = self.door.endpoint.local_addr().map_err(fail)?;
+        if address.ip().is_unspecified() {
+            address.set_ip(if address.is_ipv4() {
+                Ipv4Addr::LOCALHOST.into()
+            } else {
+                Ipv6Addr::LOCALHOST.into()
+            });
+        }
+        let arrival = self.door.expect(Some(seat));
+        let mut child = Command::new(std::env::current_exe().map_err(fail)?)
+            .args(["worker", "--join", &address.to_string(), "--seat", &seat.to_string()])
+            .args(&self.options.arguments)
+            .env(TOKEN_VARIABLE, self.door.ticket.to_string())
+            // Out of the terminal's group: Ctrl-C is for the controller, which still needs their counts.
+            .process_group(0)
+            .stdin(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .map_err(fail)?;
+        let (mut errors, log) =
+            (BufReader::new(child.stderr.take().expect("it is piped")), self.options.log);
+        let (living, alive) = watch::channel(());
+        thread::spawn(move || {
+            let (_living, mut line) = (living, Vec::new());
+            while errors
+                .by_ref()
+                .take(1 << 16)
+                .read_until(b'\n', &mut line)
+                .is_ok_and(|length| length > 0)
+            {
+                log(String::from_utf8_lossy(&line).trim_end());
+                line.clear();
+            }
+        });
+        Ok(Recruit { arrival, process: Some(Process { child, alive }) })
+    }
+
+    async fn enlist(
+        &self,
+        seat: usize,
+        Recruit { arrival, mut process }: Recruit,
+    ) -> Result<Box<dyn Channel>, String> {
+        let name = self.name(seat);
+        let assign = async {
+            let (mut pipe, hello) = arrival.await.map_err(|_| "the listener has closed")?;
+            let local = self.placement.owners.iter().map(|owner| *owner as usize == seat).collect();
+            let (topology, captured) = (self.topology.clone(), self.captured.clone());
+            pipe.send(&Assignment { name: name.clone(), topology, local, captured }).await?;
+            let ready: Result<(), String> = pipe.receive().await?;
+            ready.inspect_err(|cause| pipe.connection.close(REFUSED.into(), cause.as_bytes()))?;
+            Ok::<_, String>((pipe, hello.process))
+        };
+        let assigned = tokio::select! {
+            assigned = assign => assigned,
+            fate = Process::end(&mut process) => Err(fate),
+            () = self.options.interrupt.cancelled() => Err("the wait was interrupted".into()),
+        };
+        let (pipe, id) = assigned.map_err(|cause| format!("{name} did not start: {cause}"))?;
+        let place = match process {
+            Some(_) => format!("process {id}"),
+            None => format!("process {id} at {}", pipe.connection.remote_address().ip()),
+        };
+        tracing::info!("{name} is {place}");
+        Ok(Box::new(Remote {
+            pipe,
+            process,
+            place,
+            sent: Ok(()),
+            timeout: self.options.timeout,
+            runtime: self.runtime.clone(),
+        }))
+    }
+}
+
+impl Drop for Crew {
+    fn drop(&mut self) {
+        self.door.endpoint.close(DISMISSED.into(), b"");
+        // Long enough for the farewell to leave; workers that were started by hand exit on it.
+        self.runtime.block_on(async {
+            drop(timeout(Duration::from_millis(20), self.door.endpoint.wait_idle()).await)
+        });
+    }
+}
+
+/// A worker that has joined.
+struct Remote {
+    pipe: Pipe,
+    process: Option<Process>,
+    place: String,
+    /// How the last order fared.
+    sent: Result<(), String>,
+    timeout: Duration,
+    runtime: Arc<Runtime>,
+}
+
+impl Remote {
+    /// Does some talking, unless the worker dies or takes too long. Then it is told so, in case it lives.
+    fn talk<T>(
+        &mut self,
+        talk: impl AsyncFnOnce(&mut Pipe) -> Result<T, String>,
+    ) -> Result<T, String> {
+        let late = format!("it did not answer within {:?}", self.timeout);
+        let result = self.runtime.block_on(async {
+            tokio::select! {
+                biased;
+                result = timeout(self.timeout, talk(&mut self.pipe)) => result.unwrap_or(Err(late)),
+                fate = Process::end(&mut self.process) => Err(fate),
+            }
+        });
+        result.inspect_err(|cause| {
+            self.pipe
+                .connection
+                .close(REFUSED.into(), format!("it gave this worker up: {cause}").as_bytes())
+        })
+    }
+}
+
+impl Channel for Remote {
+    fn send(&mut self, order: Order) {
+        self.sent = self.talk(async |pipe| pipe.send(&order).await);
+    }
+
+    fn receive(&mut self) -> Result<Report, String> {
+        self.sent.clone()?;
+        self.talk(async |pipe| pipe.receive().await)
+    }
+
+    fn check(&mut self) -> Result<(), String> {
+        match (&mut self.process, self.pipe.connection.close_reason()) {
+            (Some(process), _) if process.alive.has_changed().is_err() => Err(process.fate()),
+            (_, Some(_)) => Err("it has fallen silent".into()),
+            _ => Ok(()),
+        }
+    }
+
+    fn place(&self) -> Option<&str> {
+        Some(&self.place)
+    }
+}

@@ -1,0 +1,222 @@
+//! Which process runs which node.
+
+use std::{collections::BTreeMap, str::FromStr};
+
+use crate::{
+    engine::{Direction, Fault, Network, NetworkState, NodeId},
+    topology::Scenario,
+    units::Span,
+};
+
+/// Each one holds a copy of the topology, and all are waited for in every window.
+const MAX_PROCESSES: usize = 128;
+
+/// How many processes the user asked for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Processes {
+    Count(usize),
+    Each,
+}
+
+impl FromStr for Processes {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text.parse() {
+            Ok(count @ 1..=MAX_PROCESSES) => Ok(Self::Count(count)),
+            _ if text == "each" => Ok(Self::Each),
+            _ => Err(format!("expected a number from 1 to {MAX_PROCESSES}, or `each`")),
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Placement {
+    /// The process, from 0, of each node.
+    pub(super) owners: Vec<u32>,
+    pub(crate) processes: usize,
+}
+
+impl Placement {
+    /// Keeps pins, keeps the ends of a link without delay together, and otherwise cuts the list of
+    /// nodes into stretches with about as many links each.
+    pub(crate) fn new(scenario: &Scenario, wanted: Processes) -> Result<Self, String> {
+        let network = scenario.network();
+        let units = inseparable(scenario);
+        let (processes, unit_owners) = match wanted {
+            Processes::Count(1) => (1, vec![0; units.len()]),
+            Processes::Count(count) => share_out(&units, count, scenario)?,
+            Processes::Each if units.len() > MAX_PROCESSES => {
+                let needed = units.len();
+                return Err(format!(
+                    "that would take {needed} processes, and the limit is {MAX_PROCESSES}; give a number instead"
+                ));
+            }
+            Processes::Each => (units.len(), (0..units.len() as u32).collect()),
+        };
+        let mut owners = vec![0; network.nodes().len()];
+        for (unit, owner) in units.iter().zip(unit_owners) {
+            unit.iter().for_each(|node| owners[node.index()] = owner);
+        }
+        Ok(Self { owners, processes })
+    }
+
+    pub(super) fn owner(&self, node: NodeId) -> usize {
+        self.owners[node.index()] as usize
+    }
+
+    pub(super) fn nodes_of(&self, process: usize, network: &Network) -> Vec<NodeId> {
+        network.nodes().filter(|node| self.owner(*node) == process).collect()
+    }
+
+    pub(super) fn is_crossed_by(&self, direction: Direction, network: &Network) -> bool {
+        self.owner(network.sender(direction)) != self.owner(network.receiver(direction).0)
+    }
+
+    /// A process as people know it: its number, and what it runs.
+    pub(super) fn name(&self, process: usize, network: &Network) -> String {
+        let names: Vec<_> =
+            self.nodes_of(process, network).into_iter().map(|node| network.name(node)).collect();
+        let nodes = match &names[..] {
+            [] => "no node".to_owned(),
+            [first, _, _, .., last] => format!("{} nodes, {first} to {last}", names.len()),
+            few => few.join(", "),
+        };
+        format!("worker {} ({nodes})", process + 1)
+    }
+}
+
+/// The sets of nodes that are joined by links which have no delay, at the start or by the schedule.
+fn inseparable(scenario: &Scenario) -> Vec<Vec<NodeId>> {
+    let network = scenario.network();
+    let mut state = NetworkState::new(network);
+    let is_instant = |state: &NetworkState, way: &Direction| {
+        state.way(*way).settings.least_delay() == Span::ZERO
+    };
+    let mut instant: Vec<_> = network.directions().filter(|way| is_instant(&state, way)).collect();
+    for fault in scenario.schedule.iter().filter_map(|entry| entry.fault()) {
+        if let Fault::Link(ways, _) = fault {
+            state.apply(fault);
+            instant.extend(ways.iter().filter(|way| is_instant(&state, way)));
+        }
+    }
+    let mut parents: Vec<_> = (0..network.nodes().len()).collect();
+    for way in instant {
+        let [a, b] = [network.sender(way), network.receiver(way).0]
+            .map(|end| root(&mut parents, end.index()));
+        parents[a.max(b)] = a.min(b);
+    }
+    let mut units = BTreeMap::<_, Vec<_>>::new();
+    network
+        .nodes()
+        .for_each(|node| units.entry(root(&mut parents, node.index())).or_default().push(node));
+    units.into_values().collect()
+}
+
+fn root(parents: &mut [usize], mut node: usize) -> usize {
+    while parents[node] != node {
+        parents[node] = parents[parents[node]];
+        node = parents[node];
+    }
+    node
+}
+
+fn pin_of(unit: &[NodeId], count: usize, scenario: &Scenario) -> Result<Option<u32>, String> {
+    let name = |node| scenario.network().name(node);
+    let mut pinned = unit.iter().filter_map(|node| Some((*node, scenario.pins[node.index()]?)));
+    let Some((first, pin)) = pinned.next() else { return Ok(None) };
+    if pin as usize >= count {
+        return Err(format!(
+            "{} is pinned to process {}, but there are only {count}",
+            name(first),
+            pin + 1
+        ));
+    }
+    match pinned.find(|(_, other)| *other != pin) {
+        None => Ok(Some(pin)),
+        Some((other, _)) => Err(format!(
+            "{} and {} are pinned to different processes, but joined by links with no least delay",
+            name(first),
+            name(other)
+        )),
+    }
+}
+
+/// The number of processes, which may be less than `count`, and each unit's.
+fn share_out(
+    units: &[Vec<NodeId>],
+    count: usize,
+    scenario: &Scenario,
+) -> Result<(usize, Vec<u32>), String> {
+    let pins: Vec<_> =
+        units.iter().map(|unit| pin_of(unit, count, scenario)).collect::<Result<_, _>>()?;
+    let count = if pins.iter().any(Option::is_some) { count } else { count.min(units.len()) };
+    // Nodes without a pin leave the pinned processes alone, if there are others.
+    let mut open: Vec<_> =
+        (0..count as u32).filter(|process| !pins.contains(&Some(*process))).collect();
+    if open.is_empty() {
+        open.extend(0..count as u32);
+    }
+    let weight = |unit: &Vec<NodeId>| {
+        unit.iter().map(|node| 1 + scenario.network().ports(*node).len()).sum::<usize>()
+    };
+    let free = || units.iter().zip(&pins).filter(|(_, pin)| pin.is_none()).map(|(unit, _)| unit);
+    let (mut weight_left, mut units_left) = (free().map(weight).sum::<usize>(), free().count());
+    let (mut current, mut load) = (0, 0);
+    let place = |(unit, pin): (&Vec<NodeId>, &Option<u32>)| {
+        pin.unwrap_or_else(|| {
+            let after = open.len() - current - 1;
+            if load > 0 && after > 0 && (load * after >= weight_left || units_left <= after) {
+                (current, load) = (current + 1, 0);
+            }
+            (load, weight_left, units_left) =
+                (load + weight(unit), weight_left - weight(unit), units_left - 1);
+            open[current]
+        })
+    };
+    Ok((count, units.iter().zip(&pins).map(place).collect()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::topology::{Registry, Topology};
+
+    fn owners(overrides: &[&str], wanted: Processes) -> Result<Vec<u32>, String> {
+        let ring = Topology::open("relay").unwrap().set("nodes.relay.count=6");
+        let scenario =
+            overrides.iter().copied().fold(ring, Topology::set).load(&Registry::default()).unwrap();
+        Placement::new(&scenario, wanted).map(|placement| placement.owners)
+    }
+
+    #[test]
+    fn neighbours_share_a_process_and_none_is_left_empty() {
+        assert_eq!(owners(&[], Processes::Count(3)), Ok(vec![0, 0, 1, 1, 2, 2]));
+        assert_eq!(owners(&[], Processes::Count(5)), Ok(vec![0, 0, 1, 2, 3, 4]));
+        assert_eq!(owners(&[], Processes::Count(9)), owners(&[], Processes::Each));
+    }
+
+    #[test]
+    fn a_pinned_node_gets_its_process_to_itself() {
+        assert_eq!(
+            owners(&["nodes.relay2.process=1"], Processes::Count(2)),
+            Ok(vec![1, 0, 1, 1, 1, 1])
+        );
+        assert!(
+            owners(&["nodes.relay2.process=3"], Processes::Count(2))
+                .unwrap_err()
+                .contains("only 2")
+        );
+    }
+
+    #[test]
+    fn a_link_that_will_have_no_delay_is_never_split() {
+        let fault = "faults=[{at='1s',do='link relay2 -> relay3 jitter=1ms'}]";
+        assert_eq!(owners(&[fault], Processes::Each), Ok(vec![0, 1, 1, 2, 3, 4]));
+        let error = owners(
+            &[fault, "nodes.relay2.process=1", "nodes.relay3.process=2"],
+            Processes::Count(2),
+        );
+        assert!(error.unwrap_err().contains("relay2 and relay3 are pinned to different"));
+    }
+}

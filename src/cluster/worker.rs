@@ -1,0 +1,81 @@
+//! The worker process: it joins a controller, and runs the nodes that it is given.
+
+use std::{io::Read, net::SocketAddr, thread, time::Duration};
+
+use quinn::{Connection, ConnectionError};
+use tokio::runtime::Runtime;
+
+use super::{
+    RunError, Ticket,
+    admission::{DISMISSED, knock},
+    host::Host,
+    pipe::{self, Pipe},
+    protocol::Assignment,
+};
+use crate::topology::Registry;
+
+/// Works until the controller dismisses it. `seat` is set if the controller started this process.
+pub(crate) fn work(
+    address: SocketAddr,
+    ticket: &Ticket,
+    seat: Option<usize>,
+    registry: &Registry,
+) -> Result<(), RunError> {
+    if seat.is_some() {
+        // The controller holds the other end of standard input, so its death, even by SIGKILL, closes it.
+        thread::spawn(|| {
+            let _ = std::io::stdin().read(&mut [0]);
+            std::process::exit(0);
+        });
+    }
+    let runtime = pipe::runtime().map_err(|error| RunError(format!("cannot start: {error}")))?;
+    let joined = runtime.block_on(knock(address, ticket, seat));
+    let (_endpoint, mut pipe) =
+        joined.map_err(|cause| RunError(format!("cannot join {address}: {cause}")))?;
+    let connection = pipe.connection.clone();
+    // For a worker that was started by hand, and whose node is stuck in a loop.
+    runtime.spawn(async move {
+        connection.closed().await;
+        tokio::time::sleep(Duration::from_secs(1)).await;
+        std::process::exit(1);
+    });
+    let Err(cause) = serve(&runtime, &mut pipe, seat.is_none(), registry);
+    match is_dismissed(&pipe.connection) {
+        true => Ok(()),
+        false => Err(RunError(format!("the controller at {address}: {cause}"))),
+    }
+}
+
+fn is_dismissed(connection: &Connection) -> bool {
+    matches!(connection.close_reason(), Some(ConnectionError::ApplicationClosed(close)) if close.error_code == DISMISSED.into())
+}
+
+fn serve(
+    runtime: &Runtime,
+    pipe: &mut Pipe,
+    by_hand: bool,
+    registry: &Registry,
+) -> Result<std::convert::Infallible, String> {
+    let Assignment { name, topology, local, captured } = runtime.block_on(pipe.receive())?;
+    if by_hand {
+        tracing::info!("joined as {name}");
+    }
+    let loaded =
+        topology.load(registry).map(|scenario| Host::new(scenario.model, &local, &captured));
+    let ready = loaded
+        .as_ref()
+        .map(drop)
+        .map_err(|error| format!("it cannot load the topology: {}", error.cause()));
+    let mut order = runtime.block_on(async {
+        pipe.send(&ready).await?;
+        pipe.receive().await
+    })?;
+    let mut host = loaded.map_err(|error| error.to_string())?;
+    loop {
+        let report = host.handle(order);
+        order = runtime.block_on(async {
+            pipe.send(&report).await?;
+            pipe.receive().await
+        })?;
+    }
+}

@@ -1,0 +1,32 @@
+//! The dashboard's files, compiled in.
+
+use axum::{
+    http::{StatusCode, header},
+    response::{Html, IntoResponse},
+};
+
+use super::routes::Refusal;
+
+macro_rules! files {
+    ($($path:literal),* $(,)?) => {
+        &[$(($path, include_str!(concat!("../dashboard/", $path)))),*]
+    };
+}
+
+const FILES: &[(&str, &str)] = files!["style.css", "main.js"];
+
+pub(super) fn page(token: &str) -> impl IntoResponse + use<> {
+    Html(include_str!("../dashboard/index.html").replace("{assets}", &format!("/assets/{token}")))
+}
+
+pub(super) fn file(path: &str) -> Result<impl IntoResponse + use<>, Refusal> {
+    let found = FILES.iter().find(|(name, _)| *name == path);
+    let (_, content) =
+        found.ok_or_else(|| Refusal(StatusCode::NOT_FOUND, "there is no such file".into()))?;
+    let kind = if path.ends_with(".css") {
+        "text/css; charset=utf-8"
+    } else {
+        "text/javascript; charset=utf-8"
+    };
+    Ok(([(header::CONTENT_TYPE, kind)], *content))
+}

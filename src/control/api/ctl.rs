@@ -1,0 +1,95 @@
+//! The client behind `cachemu ctl`.
+
+use std::{path::Path, time::Duration};
+
+use bytes::Bytes;
+use http_body_util::{BodyExt, Full};
+use hyper::{Request, StatusCode, header};
+use hyper_util::rt::TokioIo;
+use serde_json::{Value, json};
+
+use super::run_file::Contact;
+
+/// A long `step` or warm-up takes a while, but a run that has been stopped never answers.
+const PATIENCE: Duration = Duration::from_secs(600);
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum CtlError {
+    /// The command is bad, or it is not clear which run is meant.
+    #[error("{0}")]
+    Refused(String),
+    #[error("{0}")]
+    Unreachable(String),
+}
+
+/// A live run that has been found.
+#[derive(Debug)]
+pub(crate) struct Ctl(Contact);
+
+impl Ctl {
+    /// The run with this `--out` folder, or else this user's only one.
+    pub(crate) fn find(folder: Option<&Path>) -> Result<Self, CtlError> {
+        if let Some(folder) = folder {
+            let none = || {
+                CtlError::Unreachable(format!("no live run has the folder {}", folder.display()))
+            };
+            return Contact::in_folder(folder).map(Self).ok_or_else(none);
+        }
+        let mut runs = Contact::all();
+        if runs.len() > 1 {
+            let line = |run: &Contact| {
+                let folder = run.private_place().unwrap_or_default();
+                format!(
+                    "\n  --run {}  ({}, process {})",
+                    folder.display(),
+                    crate::input::printable(&run.topology),
+                    run.process
+                )
+            };
+            let choices: String = runs.iter().map(line).collect();
+            return Err(CtlError::Refused(format!(
+                "{} runs are live; name one by its --out folder, or by:{choices}",
+                runs.len()
+            )));
+        }
+        runs.pop().map(Self).ok_or_else(|| {
+            CtlError::Unreachable("no run is live; start one with: cachemu run edge --live".into())
+        })
+    }
+
+    /// The API's answer: `time_s` and `output`.
+    pub(crate) fn command(&self, line: &str) -> Result<Value, CtlError> {
+        let unreachable = |cause: &dyn std::fmt::Display| {
+            CtlError::Unreachable(format!("the run at {}: {cause}", self.0.url))
+        };
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_all()
+            .build()
+            .map_err(|error| unreachable(&error))?;
+        let answer =
+            runtime.block_on(async { tokio::time::timeout(PATIENCE, self.post(line)).await? });
+        let (status, body) = answer.map_err(|error| unreachable(&error))?;
+        let cause = body["error"].as_str().unwrap_or_default();
+        match status {
+            StatusCode::OK => Ok(body),
+            StatusCode::BAD_REQUEST => {
+                Err(CtlError::Refused(crate::input::printable(cause).into_owned()))
+            }
+            _ => Err(unreachable(&cause)),
+        }
+    }
+
+    async fn post(&self, line: &str) -> Result<(StatusCode, Value), Box<dyn std::error::Error>> {
+        let host = self.0.url.trim_start_matches("http://");
+        let stream = TokioIo::new(tokio::net::TcpStream::connect(host).await?);
+        let (mut sender, connection) = hyper::client::conn::http1::handshake(stream).await?;
+        tokio::spawn(connection);
+        let request = Request::post("/api/command")
+            .header(header::HOST, host)
+            .header(header::AUTHORIZATION, format!("Bearer {}", self.0.token))
+            .header(header::CONTENT_TYPE, "application/json")
+            .body(Full::new(Bytes::from(json!({"command": line}).to_string())))?;
+        let response = sender.send_request(request).await?;
+        Ok((response.status(), serde_json::from_slice(&response.collect().await?.to_bytes())?))
+    }
+}

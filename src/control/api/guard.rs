@@ -1,0 +1,83 @@
+//! Who may use the API.
+//!
+//! The token keeps out the machine's other users. The Host and Origin checks keep out web pages, which
+//! can reach loopback through their visitor's browser, also under a name of their own that they point at it.
+
+use std::{net::IpAddr, sync::Arc};
+
+use axum::{
+    Extension,
+    extract::{Request, State},
+    http::{HeaderName, HeaderValue, StatusCode, header, uri::Authority},
+    middleware::Next,
+    response::{IntoResponse, Response},
+};
+use subtle::ConstantTimeEq;
+
+use super::{Site, routes::Refusal};
+
+const HEADERS: [(HeaderName, &str); 4] = [
+    (
+        header::CONTENT_SECURITY_POLICY,
+        "default-src 'self'; img-src 'self' data:; base-uri 'none'; frame-ancestors 'none'",
+    ),
+    (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+    (header::REFERRER_POLICY, "same-origin"),
+    (header::CACHE_CONTROL, "no-store"),
+];
+
+/// The address of this machine that the connection came to.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct LocalAddress(pub(super) IpAddr);
+
+pub(super) async fn guard(
+    State(site): State<Arc<Site>>,
+    Extension(local): Extension<LocalAddress>,
+    request: Request,
+    next: Next,
+) -> Response {
+    let mut response = match admit(&request, local, &site.token) {
+        Ok(()) => next.run(request).await,
+        Err(refusal) => refusal.into_response(),
+    };
+    response
+        .headers_mut()
+        .extend(HEADERS.map(|(name, value)| (name, HeaderValue::from_static(value))));
+    response
+}
+
+fn admit(request: &Request, LocalAddress(local): LocalAddress, token: &str) -> Result<(), Refusal> {
+    let header = |name| request.headers().get(name).map(|value| value.to_str().unwrap_or("?"));
+    let host = header(header::HOST).unwrap_or_default();
+    // Any port will do, so that a tunnel may use another.
+    let is_ours = |authority: Authority| {
+        let name = authority.host().trim_matches(['[', ']']);
+        let is_local = |address: IpAddr| address.is_loopback() || address == local.to_canonical();
+        !host.contains('@')
+            && (name.eq_ignore_ascii_case("localhost") || name.parse().is_ok_and(is_local))
+    };
+    if !host.parse().is_ok_and(is_ours) {
+        return Err(Refusal(
+            StatusCode::FORBIDDEN,
+            "the Host must be localhost or this machine's IP address".into(),
+        ));
+    }
+    if header(header::ORIGIN).is_some_and(|origin| origin.strip_prefix("http://") != Some(host)) {
+        return Err(Refusal(
+            StatusCode::FORBIDDEN,
+            "requests from another Origin are refused".into(),
+        ));
+    }
+    let uri = request.uri();
+    let bearer = header(header::AUTHORIZATION)
+        .and_then(|value| value.split_once(' '))
+        .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
+    let in_query =
+        uri.query().unwrap_or_default().split('&').find_map(|pair| pair.strip_prefix("token="));
+    // A script's imports cannot carry a header, but they do keep its path.
+    let in_path = uri.path().strip_prefix("/assets/").and_then(|rest| rest.split('/').next());
+    match [bearer.map(|(_, shown)| shown), in_query, in_path].into_iter().flatten().any(|shown| shown.as_bytes().ct_eq(token.as_bytes()).into()) {
+        true => Ok(()),
+        false => Err(Refusal(StatusCode::UNAUTHORIZED, "this needs the run's token: open the address that the run printed, or send `Authorization: Bearer TOKEN`".into())),
+    }
+}

@@ -1,0 +1,153 @@
+//! The HTTP side of a live run: commands as JSON, an event stream, Prometheus and the dashboard.
+
+mod assets;
+mod ctl;
+mod guard;
+mod prometheus;
+mod routes;
+mod run_file;
+
+use std::{io, net::SocketAddr, path::Path, sync::Arc, time::Duration};
+
+pub(crate) use ctl::{Ctl, CtlError};
+use hyper_util::{
+    rt::{TokioIo, TokioTimer},
+    service::TowerToHyperService,
+};
+use run_file::{Contact, RunFiles};
+use tokio::{net::TcpListener, runtime::Handle, sync::Semaphore};
+use tokio_util::sync::CancellationToken;
+
+use super::{Board, Remote};
+use crate::{
+    cluster::secret,
+    engine::Model,
+    input::{Address, InputError, Place},
+    topology::Scenario,
+};
+
+const MAX_CONNECTIONS: u32 = 256;
+
+/// What every handler can reach.
+#[derive(Debug)]
+struct Site {
+    name: String,
+    token: String,
+    model: Arc<Model>,
+    remote: Remote,
+    board: Arc<Board>,
+}
+
+/// The server. Dropping it lets answers that are under way go out, and removes the run's files.
+#[derive(Debug)]
+pub(crate) struct Api {
+    contact: Contact,
+    files: Option<RunFiles>,
+    closing: CancellationToken,
+    seats: Arc<Semaphore>,
+    runtime: Handle,
+}
+
+impl Api {
+    pub(crate) fn start(
+        address: SocketAddr,
+        scenario: &Scenario,
+        remote: Remote,
+        board: Arc<Board>,
+        runtime: &Handle,
+    ) -> Result<Self, InputError> {
+        let _context = runtime.enter();
+        let bind = || -> io::Result<_> {
+            let listener = std::net::TcpListener::bind(address)?;
+            listener.set_nonblocking(true)?;
+            Ok((listener.local_addr()?, TcpListener::from_std(listener)?))
+        };
+        let (bound, listener) = bind().map_err(|error| {
+            Place::named("--listen").error(format!("cannot listen on {address}: {error}"))
+        })?;
+        if !bound.ip().is_loopback() {
+            tracing::warn!(
+                "the control API on {bound} is plain HTTP: the token is open to whoever can see the traffic"
+            );
+        }
+        let site = Site {
+            name: scenario.name.clone(),
+            token: secret(),
+            model: scenario.model.clone(),
+            remote,
+            board,
+        };
+        let contact = Contact::new(bound, &site.token, &scenario.name);
+        let (closing, seats) =
+            (CancellationToken::new(), Arc::new(Semaphore::new(MAX_CONNECTIONS as usize)));
+        tokio::spawn(serve(listener, routes::router(site.into()), seats.clone(), closing.clone()));
+        Ok(Self { contact, files: None, closing, seats, runtime: runtime.clone() })
+    }
+
+    /// Leaves the files by which `cachemu ctl` and other programs find the run.
+    pub(crate) fn announce(
+        &mut self,
+        folder: Option<&Path>,
+        faces: &[(String, Address)],
+    ) -> Result<(), InputError> {
+        for (node, address) in faces {
+            self.contact.faces.entry(node.clone()).or_default().push(address.to_string());
+        }
+        self.files = Some(RunFiles::write(&self.contact, folder)?);
+        Ok(())
+    }
+
+    pub(crate) fn dashboard_url(&self) -> String {
+        format!("{}/?token={}", self.contact.url, self.contact.token)
+    }
+}
+
+impl Drop for Api {
+    fn drop(&mut self) {
+        self.closing.cancel();
+        let idle = async {
+            tokio::time::timeout(
+                Duration::from_millis(500),
+                self.seats.acquire_many(MAX_CONNECTIONS),
+            )
+            .await
+            .map(drop)
+        };
+        let _ = self.runtime.block_on(idle);
+    }
+}
+
+async fn serve(
+    listener: TcpListener,
+    router: axum::Router,
+    seats: Arc<Semaphore>,
+    closing: CancellationToken,
+) {
+    while let Some(accepted) = closing.run_until_cancelled(listener.accept()).await {
+        let Ok((stream, _)) = accepted else {
+            tokio::time::sleep(Duration::from_millis(100)).await;
+            continue;
+        };
+        let (Ok(seat), Ok(local)) = (seats.clone().try_acquire_owned(), stream.local_addr()) else {
+            continue;
+        };
+        let _ = stream.set_nodelay(true);
+        let service = TowerToHyperService::new(
+            router.clone().layer(axum::Extension(guard::LocalAddress(local.ip()))),
+        );
+        let closing = closing.clone();
+        tokio::spawn(async move {
+            let mut http = hyper::server::conn::http1::Builder::new();
+            http.timer(TokioTimer::new())
+                .header_read_timeout(Duration::from_secs(10))
+                .max_buf_size(1 << 16);
+            let mut connection =
+                std::pin::pin!(http.serve_connection(TokioIo::new(stream), service));
+            if closing.run_until_cancelled(connection.as_mut()).await.is_none() {
+                connection.as_mut().graceful_shutdown();
+                let _ = connection.await;
+            }
+            drop(seat);
+        });
+    }
+}

@@ -1,0 +1,141 @@
+//! The files that say how to reach a live run: one in its `--out` folder, one among this user's runs.
+//!
+//! They hold the token, so only their owner may read them. The run keeps a lock on each, which tells a
+//! live run's file from one that a killed run left behind.
+
+use std::{
+    collections::BTreeMap,
+    fs::{self, DirBuilder, File},
+    io::{self, Write},
+    net::{Ipv4Addr, Ipv6Addr, SocketAddr},
+    os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt},
+    path::{Path, PathBuf},
+};
+
+use serde::{Deserialize, Serialize};
+
+use crate::input::{InputError, Place};
+
+const NAME: &str = "run.json";
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct Contact {
+    format: u32,
+    pub(super) url: String,
+    pub(super) token: String,
+    pub(super) process: u32,
+    pub(super) topology: String,
+    /// The addresses on which each node listens for outside programs.
+    pub(super) faces: BTreeMap<String, Vec<String>>,
+}
+
+impl Contact {
+    pub(super) fn new(mut address: SocketAddr, token: &str, topology: &str) -> Self {
+        if address.ip().is_unspecified() {
+            address.set_ip(if address.is_ipv4() {
+                Ipv4Addr::LOCALHOST.into()
+            } else {
+                Ipv6Addr::LOCALHOST.into()
+            });
+        }
+        let (url, process) = (format!("http://{address}"), std::process::id());
+        Self {
+            format: 1,
+            url,
+            token: token.into(),
+            process,
+            topology: topology.into(),
+            faces: BTreeMap::new(),
+        }
+    }
+
+    /// The run whose file this is, if it still runs.
+    fn read(path: &Path) -> Option<Self> {
+        let file = File::open(path).ok()?;
+        file.try_lock_shared().err()?;
+        serde_json::from_reader(io::BufReader::new(file)).ok()
+    }
+
+    pub(super) fn in_folder(folder: &Path) -> Option<Self> {
+        Self::read(&folder.join(NAME))
+    }
+
+    /// This user's live runs.
+    pub(super) fn all() -> Vec<Self> {
+        let entries = private_folder().and_then(fs::read_dir).into_iter().flatten().flatten();
+        let mut runs: Vec<_> = entries.filter_map(|entry| Self::in_folder(&entry.path())).collect();
+        runs.sort_by_key(|run| run.process);
+        runs
+    }
+
+    /// The folder that `--run` takes for a run that has no `--out`.
+    pub(super) fn private_place(&self) -> io::Result<PathBuf> {
+        Ok(private_folder()?.join(self.process.to_string()))
+    }
+}
+
+/// In a shared temporary folder anyone could have made it first, so its owner and mode are checked.
+fn private_folder() -> io::Result<PathBuf> {
+    let user = rustix::process::geteuid().as_raw();
+    let parent =
+        std::env::var_os("XDG_RUNTIME_DIR").map(PathBuf::from).filter(|path| path.is_dir());
+    let folder = parent.unwrap_or_else(std::env::temp_dir).join(format!("cachemu-{user}"));
+    DirBuilder::new().recursive(true).mode(0o700).create(&folder)?;
+    let facts = fs::symlink_metadata(&folder)?;
+    match facts.is_dir() && facts.uid() == user && facts.mode() & 0o077 == 0 {
+        true => Ok(folder),
+        false => Err(io::Error::other(format!("{} is not private to this user", folder.display()))),
+    }
+}
+
+/// Removes the files when dropped.
+#[derive(Debug, Default)]
+pub(super) struct RunFiles {
+    files: Vec<(PathBuf, File)>,
+    private: Option<PathBuf>,
+}
+
+impl RunFiles {
+    pub(super) fn write(contact: &Contact, folder: Option<&Path>) -> Result<Self, InputError> {
+        let mut files = Self::default();
+        if let Some(folder) = folder {
+            let place = Place::named(folder.join(NAME).display().to_string());
+            if let Some(other) = Contact::in_folder(folder) {
+                return Err(
+                    place.error(format!("process {} is running in this folder", other.process))
+                );
+            }
+            files
+                .add(contact, folder)
+                .map_err(|error| place.error(format!("cannot write it: {error}")))?;
+        }
+        let listed = contact.private_place().and_then(|folder| {
+            fs::create_dir_all(&folder)?;
+            files.add(contact, &folder)?;
+            Ok(folder)
+        });
+        files.private = listed
+            .map_err(|error| tracing::warn!("`cachemu ctl` needs --run to find this run: {error}"))
+            .ok();
+        Ok(files)
+    }
+
+    /// Writes under another name first, so that whoever sees the file sees all of it, locked.
+    fn add(&mut self, contact: &Contact, folder: &Path) -> io::Result<()> {
+        let (path, draft) = (folder.join(NAME), folder.join(".run.json"));
+        let _ = fs::remove_file(&draft);
+        let mut file = File::options().write(true).create_new(true).mode(0o600).open(&draft)?;
+        file.lock()?;
+        writeln!(file, "{:#}", serde_json::to_value(contact)?)?;
+        fs::rename(draft, &path)?;
+        self.files.push((path, file));
+        Ok(())
+    }
+}
+
+impl Drop for RunFiles {
+    fn drop(&mut self) {
+        self.files.iter().for_each(|(path, _)| drop(fs::remove_file(path)));
+        self.private.iter().for_each(|folder| drop(fs::remove_dir(folder)));
+    }
+}

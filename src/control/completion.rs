@@ -1,0 +1,105 @@
+//! What Tab offers at the console.
+
+use std::sync::Arc;
+
+use rustyline::{
+    Context, Helper, completion::Completer, highlight::Highlighter, hint::Hinter,
+    validate::Validator,
+};
+
+use crate::{
+    engine::{COMMANDS, Model},
+    link::LINK_KEYS,
+};
+
+const MAX_OFFERS: usize = 500;
+
+pub(super) struct Completion(pub(super) Arc<Model>);
+
+impl Completion {
+    /// Where the last word of `typed` starts, and the words that it could become.
+    fn offers(&self, typed: &str) -> (usize, Vec<String>) {
+        let start = typed.rfind([' ', ',', '/', '>']).map_or(0, |separator| separator + 1);
+        let (model, network) = (&self.0, &self.0.network);
+        let before = typed[..start].replace("->", " ");
+        let words: Vec<_> = before.split_whitespace().collect();
+        // After a comma the word goes on; otherwise a new one begins.
+        let position = words.len() - usize::from(before.ends_with(',') && !words.is_empty());
+        let nodes = |keep: &dyn Fn(&str) -> bool| {
+            network
+                .targets()
+                .filter(|name| name.starts_with(&typed[start..]) && keep(name))
+                .take(MAX_OFFERS)
+                .map(String::from)
+                .collect()
+        };
+        let is_client = |name: &str| {
+            network
+                .select(name)
+                .is_ok_and(|nodes| nodes.iter().all(|node| model.program(*node).takes_get))
+        };
+        let offers: Vec<String> = match (words.first().copied().unwrap_or_default(), position) {
+            (_, 0) => COMMANDS
+                .map(
+                    |(word, usage, _)| if word == usage { word.into() } else { format!("{word} ") },
+                )
+                .into(),
+            ("link", 3..) => LINK_KEYS.map(|key| format!("{key}=")).into(),
+            ("get", 1) => nodes(&is_client),
+            ("show", 1) => nodes(&|name| network.find(name).is_some()),
+            ("down" | "up" | "crash" | "restart" | "partition" | "nodes", _)
+            | ("cut" | "mend" | "link", 1..=2) => nodes(&|_| true),
+            _ => Vec::new(),
+        };
+        (start, offers.into_iter().filter(|offer| offer.starts_with(&typed[start..])).collect())
+    }
+}
+
+impl Completer for Completion {
+    type Candidate = String;
+
+    fn complete(
+        &self,
+        line: &str,
+        cursor: usize,
+        _: &Context<'_>,
+    ) -> rustyline::Result<(usize, Vec<String>)> {
+        Ok(self.offers(&line[..cursor]))
+    }
+}
+
+impl Hinter for Completion {
+    type Hint = String;
+}
+
+impl Highlighter for Completion {}
+impl Validator for Completion {}
+impl Helper for Completion {}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::topology::{Registry, Topology};
+
+    #[test]
+    fn each_position_offers_what_fits_there() {
+        let topology = Topology::open("edge").unwrap().set("edge.insertion=always");
+        let completion = Completion(topology.load(&Registry::default()).unwrap().model);
+        for (typed, start, offers) in [
+            ("re", 0, "restart |resume"),
+            ("down es2", 5, "es2|es20"),
+            ("cut user->es1,o", 14, "origin"),
+            ("link user -> es1 de", 17, "delay="),
+            ("get ", 4, "user"),
+            ("speed ", 6, ""),
+            (
+                ",",
+                1,
+                "down |up |crash |restart |cut |mend |partition |heal|link |get |nodes |show |metrics|pause|resume|step |speed |quit|help",
+            ),
+        ] {
+            let (found, words) = completion.offers(typed);
+            assert_eq!((found, words.join("|").as_str()), (start, offers), "{typed}");
+        }
+    }
+}

@@ -1,0 +1,125 @@
+//! Setting a run up: its processes, its capture, and the recording of outside programs.
+
+use std::path::Path;
+
+use super::{Run, capture::Capture};
+use crate::{
+    cluster::{Coordinator, Crew, CrewOptions, Placement, Processes, RunError},
+    input::{InputError, Place},
+    report::{Folder, create_file},
+    topology::{Feed, Scenario},
+    wire::{Frame, pcapng::WIRESHARK_SNAP_LEN},
+};
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum LaunchError {
+    #[error(transparent)]
+    Input(#[from] InputError),
+    #[error(transparent)]
+    Run(#[from] RunError),
+}
+
+/// How to run a scenario, as opposed to what happens in it. None of this changes the result.
+#[derive(Debug)]
+pub(crate) struct Launch<'a> {
+    pub(crate) processes: Processes,
+    pub(crate) crew: CrewOptions,
+    pub(crate) pcap: Option<&'a Path>,
+    /// The nodes at which to capture; all, if there are none.
+    pub(crate) pcap_nodes: &'a [String],
+    pub(crate) folder: Option<&'a Folder>,
+    pub(crate) force: bool,
+    pub(crate) is_live: bool,
+}
+
+impl Launch<'_> {
+    pub(crate) fn start(self, scenario: Scenario) -> Result<Run, LaunchError> {
+        let (model, placement) = (scenario.model.clone(), self.place(&scenario)?);
+        let (captured, outside) = (self.captured(&scenario)?, self.outside(&scenario)?);
+        let capture = |path| -> Result<_, LaunchError> {
+            Ok(Capture::new(
+                create_file(path, self.force)?,
+                path,
+                &model,
+                &captured,
+                WIRESHARK_SNAP_LEN,
+            )?)
+        };
+        let capture = self.pcap.map(capture).transpose()?;
+        let recording = |folder: &Folder| -> Result<_, LaunchError> {
+            let (name, path) = folder.data_file("outside.pcapng", &scenario)?;
+            Ok((
+                name,
+                Capture::new(
+                    create_file(&path, self.force)?,
+                    &path,
+                    &model,
+                    &outside,
+                    Frame::MAX_LEN,
+                )?,
+            ))
+        };
+        let recording =
+            self.folder.filter(|_| outside.contains(&true)).map(recording).transpose()?;
+
+        let coordinator = if placement.processes == 1 && self.crew.awaited == 0 {
+            Coordinator::local(model, &captured)
+        } else {
+            let (address, place) = (self.crew.listen, Place::named("--worker-listen"));
+            let crew = Crew::new(&scenario, placement, &captured, self.crew);
+            Coordinator::remote(
+                model,
+                crew.map_err(|error| place.error(format!("cannot listen on {address}: {error}")))?,
+            )?
+        };
+        let mut run = Run::unstarted(scenario, coordinator);
+        (run.capture, run.recording, run.is_live) = (capture, recording, self.is_live);
+        Ok(run.started())
+    }
+
+    fn place(&self, scenario: &Scenario) -> Result<Placement, InputError> {
+        let placement = Placement::new(scenario, self.processes)
+            .map_err(|cause| Place::named("--processes").error(cause))?;
+        let (count, awaited) = (placement.processes, self.crew.awaited);
+        if awaited > count {
+            return Err(Place::named("--await-workers")
+                .error(format!("{awaited} is more than the {count} of --processes")));
+        }
+        if matches!(self.processes, Processes::Count(wanted) if wanted > count) {
+            tracing::warn!(
+                "the topology can be split into only {count} part(s), so that many processes run"
+            );
+        }
+        Ok(placement)
+    }
+
+    fn captured(&self, scenario: &Scenario) -> Result<Vec<bool>, InputError> {
+        let mut captured = vec![
+            self.pcap.is_some() && self.pcap_nodes.is_empty();
+            scenario.network().nodes().len()
+        ];
+        for targets in self.pcap_nodes {
+            let nodes = scenario
+                .network()
+                .select(targets)
+                .map_err(|cause| Place::named("--pcap-node").error(cause))?;
+            nodes.iter().for_each(|node| captured[node.index()] = true);
+        }
+        Ok(captured)
+    }
+
+    /// Marks the nodes that wait for an outside program.
+    fn outside(&self, scenario: &Scenario) -> Result<Vec<bool>, InputError> {
+        let mut outside = vec![false; scenario.network().nodes().len()];
+        for external in &scenario.externals {
+            match &external.feed {
+                Feed::Live(_, place) if !self.is_live => {
+                    return Err(place.error("an outside program needs the real clock: add --live, or name a recording in `replay`"));
+                }
+                Feed::Live(..) => outside[external.node.index()] = true,
+                Feed::Recorded(_) => {}
+            }
+        }
+        Ok(outside)
+    }
+}

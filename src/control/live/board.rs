@@ -1,0 +1,131 @@
+//! What a live run tells those who watch it.
+//!
+//! The run only ever replaces or appends, and a reader that falls behind misses events. So nobody
+//! who watches can slow it.
+
+use std::{
+    collections::VecDeque,
+    sync::{Arc, Mutex, MutexGuard},
+};
+
+use serde::Serialize;
+use tokio::sync::broadcast;
+
+use crate::metrics::Figures;
+
+const KEPT_SAMPLES: usize = 1_200;
+const KEPT_COMMANDS: usize = 1_000;
+
+/// How things stand.
+#[derive(Debug, Clone, Default, Serialize)]
+pub(crate) struct State {
+    pub(crate) time_s: f64,
+    /// `warmup`, `running`, `paused`, `stepping` or `ended`.
+    pub(crate) clock: &'static str,
+    pub(crate) speed: f64,
+    pub(crate) lateness_p99_ms: Option<f64>,
+    pub(crate) incomplete: bool,
+    /// A letter for each node: up, down, outage or crashed.
+    pub(crate) nodes: String,
+    /// A digit for each link: 1 if it is cut from its first end, plus 2 if from its second.
+    pub(crate) links: String,
+    /// The frames that each link has delivered.
+    pub(crate) traffic: Vec<u64>,
+    pub(crate) metrics: Figures,
+}
+
+/// The totals of a stretch of virtual time.
+#[derive(Debug, Clone, Serialize)]
+pub(crate) struct Sample {
+    pub(crate) time_s: f64,
+    pub(crate) span_s: f64,
+    pub(crate) metrics: Figures,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub(crate) struct Mark {
+    /// Counts the commands from 0, so that a reader can tell what it has seen.
+    pub(crate) number: u64,
+    pub(crate) time_s: f64,
+    pub(crate) command: String,
+}
+
+#[derive(Debug, Clone, Default, Serialize)]
+pub(crate) struct History {
+    samples: VecDeque<Arc<Sample>>,
+    commands: VecDeque<Arc<Mark>>,
+}
+
+#[derive(Debug, Clone, Serialize)]
+#[serde(untagged)]
+pub(crate) enum News {
+    State(Arc<State>),
+    Sample(Arc<Sample>),
+    Command(Arc<Mark>),
+    Reply { text: Arc<str> },
+}
+
+impl News {
+    pub(crate) fn name(&self) -> &'static str {
+        match self {
+            Self::State(_) => "state",
+            Self::Sample(_) => "sample",
+            Self::Command(_) => "command",
+            Self::Reply { .. } => "reply",
+        }
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Board {
+    kept: Mutex<(Arc<State>, History)>,
+    news: broadcast::Sender<News>,
+}
+
+fn push_bounded<T>(queue: &mut VecDeque<T>, item: T, limit: usize) {
+    if queue.len() == limit {
+        queue.pop_front();
+    }
+    queue.push_back(item);
+}
+
+impl Board {
+    pub(crate) fn new() -> Arc<Self> {
+        let state = State { clock: "warmup", ..State::default() };
+        Arc::new(Self {
+            kept: Mutex::new((state.into(), History::default())),
+            news: broadcast::Sender::new(128),
+        })
+    }
+
+    fn kept(&self) -> MutexGuard<'_, (Arc<State>, History)> {
+        self.kept.lock().expect("no holder panics")
+    }
+
+    pub(super) fn post(&self, news: News) {
+        match &news {
+            News::State(state) => self.kept().0 = state.clone(),
+            News::Sample(sample) => {
+                push_bounded(&mut self.kept().1.samples, sample.clone(), KEPT_SAMPLES)
+            }
+            News::Command(mark) => {
+                push_bounded(&mut self.kept().1.commands, mark.clone(), KEPT_COMMANDS)
+            }
+            News::Reply { .. } => {}
+        }
+        // That fails if nobody listens.
+        let _ = self.news.send(news);
+    }
+
+    pub(crate) fn state(&self) -> Arc<State> {
+        self.kept().0.clone()
+    }
+
+    pub(crate) fn history(&self) -> History {
+        self.kept().1.clone()
+    }
+
+    pub(crate) fn subscribe(&self) -> broadcast::Receiver<News> {
+        self.news.subscribe()
+    }
+}

@@ -1,0 +1,48 @@
+//! How far behind the real clock a live run was.
+
+use std::{
+    fmt,
+    time::{Duration, Instant},
+};
+
+use crate::metrics::Distribution;
+
+/// Below this nobody notices; above, outside programs see delays that the topology does not have.
+const WORRYING: Duration = Duration::from_millis(100);
+const BETWEEN_WARNINGS: Duration = Duration::from_secs(10);
+
+/// Of each batch of events: from when the first was due to when the last was done.
+#[derive(Debug, Default)]
+pub(crate) struct Lateness {
+    nanos: Distribution,
+    last_warning: Option<Instant>,
+}
+
+impl Lateness {
+    pub(super) fn record(&mut self, late: Duration, speed: f64) {
+        self.nanos.record(late.as_nanos() as u64);
+        if late > WORRYING && self.last_warning.is_none_or(|last| last.elapsed() > BETWEEN_WARNINGS)
+        {
+            self.last_warning = Some(Instant::now());
+            tracing::warn!(
+                "cannot keep up with speed {speed}: running {:.2} s late",
+                late.as_secs_f64()
+            );
+        }
+    }
+
+    pub(super) fn millis(&self, quantile: f64) -> Option<f64> {
+        self.nanos.quantile(quantile).map(|nanos| nanos as f64 / 1e6)
+    }
+}
+
+impl fmt::Display for Lateness {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match [0.5, 0.99, 1.0].map(|quantile| self.millis(quantile)) {
+            [Some(p50), Some(p99), Some(max)] => {
+                write!(f, "lateness: p50 {p50:.3} ms, p99 {p99:.3} ms, max {max:.3} ms")
+            }
+            _ => write!(f, "lateness: nothing happened on the real clock"),
+        }
+    }
+}

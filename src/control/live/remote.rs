@@ -1,0 +1,59 @@
+//! How other threads reach a live run.
+
+use std::sync::mpsc::{self, Receiver, Sender};
+
+use serde_json::Value;
+use tokio::sync::oneshot;
+
+use crate::{cluster::Inbound, engine::NodeId, units::Time};
+
+/// What a command printed, and when it took effect.
+#[derive(Debug, Clone)]
+pub(crate) struct Response {
+    pub(crate) at: Time,
+    pub(crate) output: String,
+}
+
+/// Dropping it tells the asker that the run has ended.
+pub(super) type Responder = oneshot::Sender<Result<Response, String>>;
+
+#[derive(Debug)]
+pub(super) enum Input {
+    Command(String, Responder),
+    Frame(Inbound),
+    /// Describe these nodes.
+    Describe(Vec<NodeId>, oneshot::Sender<Vec<Value>>),
+}
+
+/// What a live run reads its inputs from. Senders bound themselves: by waiting for an answer, or by credit.
+#[derive(Debug)]
+pub(crate) struct Inbox(pub(super) Receiver<Input>);
+
+#[derive(Debug, Clone)]
+pub(crate) struct Remote(Sender<Input>);
+
+impl Remote {
+    pub(crate) fn new() -> (Self, Inbox) {
+        let (sender, receiver) = mpsc::channel();
+        (Self(sender), Inbox(receiver))
+    }
+
+    fn ask<T>(&self, input: impl FnOnce(oneshot::Sender<T>) -> Input) -> oneshot::Receiver<T> {
+        let (responder, answer) = oneshot::channel();
+        // If the run has ended, the responder is dropped with the input.
+        let _ = self.0.send(input(responder));
+        answer
+    }
+
+    pub(crate) fn command(&self, line: &str) -> oneshot::Receiver<Result<Response, String>> {
+        self.ask(|responder| Input::Command(line.to_owned(), responder))
+    }
+
+    pub(crate) fn describe(&self, nodes: Vec<NodeId>) -> oneshot::Receiver<Vec<Value>> {
+        self.ask(|responder| Input::Describe(nodes, responder))
+    }
+
+    pub(crate) fn deliver(&self, frame: Inbound) {
+        let _ = self.0.send(Input::Frame(frame));
+    }
+}

@@ -1,0 +1,103 @@
+//! Looks at a live run a few times a second, and posts what it sees on the board.
+
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use serde_json::{Value, json};
+
+use super::board::{Board, Mark, News, Sample, State};
+use crate::{
+    cluster::RunError,
+    control::Run,
+    engine::{NodeId, NodeStatus},
+    metrics::Tally,
+    units::Time,
+};
+
+const PERIOD: Duration = Duration::from_millis(250);
+/// On a topology so large that a look takes long, looks get rarer, to stay under a twentieth of the time.
+const REST_PER_LOOK: u32 = 20;
+
+pub(super) struct Reporter {
+    board: Arc<Board>,
+    pub(super) due: Instant,
+    /// The time and the totals of the last sample.
+    sampled: Option<(Time, Tally)>,
+    commands: u64,
+}
+
+impl Reporter {
+    pub(super) fn new(board: Arc<Board>) -> Self {
+        Self { board, due: Instant::now(), sampled: None, commands: 0 }
+    }
+
+    pub(super) fn on_command(&mut self, at: Time, command: String) {
+        self.board.post(News::Command(
+            Mark { number: self.commands, time_s: at.as_secs_f64(), command }.into(),
+        ));
+        self.commands += 1;
+    }
+
+    pub(super) fn on_reply(&self, text: &str) {
+        self.board.post(News::Reply { text: text.into() });
+    }
+
+    /// `state` comes with what only the caller knows.
+    pub(super) fn report(&mut self, run: &mut Run, mut state: State) -> Result<(), RunError> {
+        let (started, now, model) = (Instant::now(), run.now(), run.scenario.model.clone());
+        let (snapshot, statuses) = run.coordinator.snapshot()?;
+        let totals = model.schema.sum(&snapshot.tally);
+        let is_broken = |way| u8::from(run.coordinator.state().way(way).is_broken());
+        let link = |way| char::from(b'0' + is_broken(way) + 2 * is_broken(way.reverse()));
+        state.time_s = now.as_secs_f64();
+        state.incomplete = run.coordinator.has_lost_counts();
+        state.nodes = statuses.into_iter().map(letter).collect();
+        state.links = model.network.directions().step_by(2).map(link).collect();
+        state.traffic = snapshot.traffic.chunks(2).map(|ways| ways.iter().sum()).collect();
+        state.metrics = model.schema.total_figures(&totals, false);
+
+        if let Some((then, earlier)) = self.sampled.as_ref().filter(|(then, _)| *then < now) {
+            let (span_s, metrics) =
+                ((now - *then).as_secs_f64(), model.schema.interval_figures(earlier, &totals));
+            self.board.post(News::Sample(Sample { time_s: state.time_s, span_s, metrics }.into()));
+        }
+        if now >= model.warm && self.sampled.as_ref().is_none_or(|(then, _)| *then < now) {
+            self.sampled = Some((now, totals));
+        }
+        self.board.post(News::State(state.into()));
+        self.due = Instant::now() + PERIOD.max(started.elapsed() * REST_PER_LOOK);
+        Ok(())
+    }
+}
+
+fn letter(status: NodeStatus) -> char {
+    match status {
+        NodeStatus::Up => 'u',
+        NodeStatus::Down => 'd',
+        NodeStatus::Outage => 'o',
+        NodeStatus::Crashed => 'c',
+    }
+}
+
+/// What `show` prints, as JSON, with the present settings of the node's links.
+pub(super) fn describe(run: &mut Run, nodes: &[NodeId]) -> Result<Vec<Value>, RunError> {
+    let ((snapshot, statuses), details) =
+        (run.coordinator.snapshot()?, run.coordinator.show(nodes)?);
+    let (model, coordinator) = (&run.scenario.model, &run.coordinator);
+    let describe = |(node, detail): (&NodeId, Value)| {
+        json!({
+            "name": model.network.name(*node),
+            "status": statuses[node.index()].to_string(),
+            "process": coordinator.place_of(*node),
+            "detail": detail,
+            "metrics": model.schema.node_figures(&snapshot.tally, node.index()),
+            "links": model.network.nodes[node.index()].ports.iter().map(|way| {
+                let state = coordinator.state().way(*way);
+                json!({"to": model.network.end_names(*way).1, "cut": state.is_broken(), "settings": state.settings.to_string()})
+            }).collect::<Vec<_>>(),
+        })
+    };
+    Ok(nodes.iter().zip(details).map(describe).collect())
+}
