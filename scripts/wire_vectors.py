@@ -1,0 +1,185 @@
+#!/usr/bin/env python3
+"""Builds tests/data/wire-vectors.json from docs/wire.md, without calling cachemu."""
+
+import argparse
+import hashlib
+import json
+import struct
+import sys
+import zlib
+from functools import reduce
+from operator import xor
+from typing import Any
+
+from program import ROOT
+
+VECTORS = ROOT / "tests" / "data" / "wire-vectors.json"
+CONTENT, SIZE, K, N = 7, 20, 2, 4
+# Its four bytes differ, so the wrong byte order shows.
+REQUEST = 0x01020304
+WORD = 2**64
+
+Json = dict[str, Any]
+
+
+def mix(x: int) -> int:
+    x = (x ^ x >> 30) * 0xBF58476D1CE4E5B9 % WORD
+    x = (x ^ x >> 27) * 0x94D049BB133111EB % WORD
+    return x ^ x >> 31
+
+
+def content_bytes(content: int, size: int) -> bytes:
+    steps = range(1, size // 8 + 2)
+    words = (mix((mix(content) + step * 0x9E3779B97F4A7C15) % WORD) for step in steps)
+    return b"".join(struct.pack("<Q", word) for word in words)[:size]
+
+
+def multiply(a: int, b: int) -> int:
+    """In GF(2^8) with the polynomial 0x11d."""
+    product = 0
+    for bit in range(8):
+        if b >> bit & 1:
+            product ^= a
+        a = a << 1 ^ (0x11D if a & 0x80 else 0)
+    return product
+
+
+def power(a: int, exponent: int) -> int:
+    return reduce(multiply, [a] * exponent, 1)
+
+
+def combine(weights: list[int], rows: list[bytes]) -> bytes:
+    """The sum of the rows, each times its weight."""
+    columns = zip(*rows, strict=True)
+    return bytes(reduce(xor, map(multiply, weights, column)) for column in columns)
+
+
+def invert(matrix: list[bytes]) -> list[bytes]:
+    """By Gauss-Jordan elimination. A Vandermonde matrix has no zero pivot, so no rows swap."""
+    size = len(matrix)
+    rows = [row + bytes(i == j for j in range(size)) for i, row in enumerate(matrix)]
+    for i in range(size):
+        pivot = combine([power(rows[i][i], 254)], [rows[i]])  # a^255 = 1
+        rows = [pivot if j == i else combine([1, r[i]], [r, pivot]) for j, r in enumerate(rows)]
+    return [row[size:] for row in rows]
+
+
+def code_row(content: bytes, k: int, index: int) -> bytes:
+    length = max(1, -(-len(content) // k))
+    stripes = [content[j * length : (j + 1) * length].ljust(length, b"\0") for j in range(k)]
+    inverse = invert([bytes(power(i, j) for j in range(k)) for i in range(k)])
+    weights = combine([power(index, j) for j in range(k)], inverse)
+    return combine(list(weights), stripes)
+
+
+def envelope(kind: int, fields: bytes, payload: bytes = b"") -> bytes:
+    head = struct.pack("<BBHHI", 0xCE, 1, kind, len(fields), len(payload)) + fields
+    return head + struct.pack("<I", zlib.crc32(head)) + payload
+
+
+def string(text: str) -> bytes:
+    return struct.pack("<Q", len(text.encode())) + text.encode()
+
+
+def vector(case: str, frame: bytes, kind: str, /, **fields: object) -> Json:
+    return {"name": case, "hex": frame.hex(), "json": {"type": kind, **fields}}
+
+
+def chunk_vector(case: str, index: int, price: float, request: int | None = None) -> Json:
+    """A `chunk` if there is a request to answer, and otherwise a `store`."""
+    content = content_bytes(CONTENT, SIZE)
+    payload = code_row(content, K, index)
+    checksum, sha256 = zlib.crc32(payload), hashlib.sha256(content).digest()
+    fields = struct.pack("<QQHHHI32sd", CONTENT, SIZE, index, K, N, checksum, sha256, price)
+    label: Json = {"content": CONTENT, "size": SIZE, "index": index, "k": K, "n": N}
+    label |= {"checksum": checksum, "sha256": sha256.hex(), "price": price}
+    shown = {"label": label, "payload_hex": payload.hex()}
+    if request is None:
+        return vector(case, envelope(0x0103, fields, payload), "store", **shown)
+    frame = envelope(0x0101, struct.pack("<I", request) + fields, payload)
+    return vector(case, frame, "chunk", request=request, **shown)
+
+
+def envelope_vectors() -> list[Json]:
+    node, role, peers = "es1", "edge-server", ["user1", "user2"]
+    names = string(node) + string(role) + struct.pack("<Q", len(peers))
+    welcome = envelope(0x0001, names + b"".join(map(string, peers)))
+    probe = envelope(0x0010, struct.pack("<II", 2, 3), bytes(4))
+    query = envelope(0x0100, struct.pack("<IQd", REQUEST, CONTENT, 0.25))
+    miss = envelope(0x0102, struct.pack("<IQ?d", REQUEST, CONTENT, True, 0.125))
+    price = envelope(0x0104, struct.pack("<Qd", CONTENT, 0.75))
+    users = envelope(0x8001, b"\x01\x02", b"\xaa\xbb\xcc")
+    asked = {"request": REQUEST, "content": CONTENT}
+    return [
+        vector("welcome", welcome, "welcome", node=node, role=role, peers=peers),
+        vector("probe", probe, "probe", source=2, serial=3, payload_hex="00000000"),
+        vector("query", query, "query", **asked, insertion_probability=0.25),
+        vector("miss", miss, "miss", **asked, wanted=True, ask=0.125),
+        chunk_vector("store", index=0, price=0.0),
+        chunk_vector("store_parity", index=3, price=0.0),
+        chunk_vector("chunk", index=1, price=0.5, request=REQUEST),
+        vector("price", price, "price", content=CONTENT, price=0.75),
+        vector(
+            "user_kind", users, "envelope", kind=0x8001, fields_hex="0102", payload_hex="aabbcc"
+        ),
+    ]
+
+
+def tlv(kind: int, *parts: bytes) -> bytes:
+    """An NDN element whose type and length are below 65,536."""
+
+    def number(value: int) -> bytes:
+        return bytes([value]) if value <= 252 else struct.pack(">BH", 0xFD, value)
+
+    value = b"".join(parts)
+    return number(kind) + number(len(value)) + value
+
+
+def ndn_vectors() -> list[Json]:
+    nonce, lifetime, freshness, no_route = bytes([1, 2, 3, 4]), 4000, 3_600_000, 150
+    segment = tlv(50, b"\0")
+    name = tlv(7, tlv(8, b"content"), tlv(8, str(CONTENT).encode()), segment)
+    named = {"name": f"/content/{CONTENT}/50=%00", "name_pretty": f"/content/{CONTENT}/seg=0"}
+
+    interest = tlv(5, name, tlv(10, nonce), tlv(12, struct.pack(">H", lifetime)))
+    asked: Json = {**named, "can_be_prefix": False, "must_be_fresh": False, "forwarding_hint": []}
+    asked |= {"nonce_hex": nonce.hex(), "lifetime_ms": lifetime}
+    nack = tlv(100, tlv(800, tlv(801, bytes([no_route]))), tlv(80, interest))
+
+    content = content_bytes(CONTENT, SIZE)
+    meta_info = tlv(20, tlv(25, struct.pack(">I", freshness)), tlv(26, segment))
+    signed = name + meta_info + tlv(21, content) + tlv(22, tlv(27, b"\0"))
+    signature = hashlib.sha256(signed).digest()
+    data = tlv(6, signed, tlv(23, signature))
+    return [
+        vector("interest", interest, "interest", **asked),
+        vector(
+            "origin_data",
+            data,
+            "data",
+            **named,
+            freshness_ms=freshness,
+            final_block_id="50=%00",
+            content_hex=content.hex(),
+            implicit_digest_hex=hashlib.sha256(data).hexdigest(),
+            signature_type=0,
+            signature_value_hex=signature.hex(),
+        ),
+        vector("nack", nack, "nack", **asked, nack_reason=no_route),
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--check", action="store_true", help="exit with 1 if the file differs")
+    check = parser.parse_args().check
+    lines = map(json.dumps, envelope_vectors() + ndn_vectors())
+    text = "[\n" + ",\n".join(lines) + "\n]\n"
+    if not check:
+        VECTORS.write_text(text)
+    elif not VECTORS.exists() or VECTORS.read_text() != text:
+        sys.exit(f"{VECTORS.relative_to(ROOT)} is out of date; run scripts/wire_vectors.py")
+
+
+if __name__ == "__main__":
+    main()
