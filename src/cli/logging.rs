@@ -15,7 +15,7 @@ pub(super) struct Verbosity {
     /// Log more: -v each request, -vv everything. CACHEMU_LOG takes a tracing filter instead
     #[arg(short, long, global = true, action = clap::ArgAction::Count, help_heading = "Logging")]
     verbose: u8,
-    /// Log nothing but errors, and show no progress
+    /// Log nothing but errors, and show no progress. What commands print still shows
     #[arg(short, long, global = true, conflicts_with = "verbose", help_heading = "Logging")]
     pub(super) quiet: bool,
 }

@@ -143,6 +143,11 @@ impl Faces {
         Ok(())
     }
 
+    /// How many programs are connected to a node, if it listens for any.
+    pub(crate) fn connections(&self, node: NodeId) -> Option<usize> {
+        Some(self.faces.get(&node)?.outlets.lock().expect("no holder panics").len())
+    }
+
     /// Hands a frame that reached an external node to its programs. With none connected it is lost.
     pub(crate) fn send(&self, sighting: &Sighting) {
         let (node, port) = self.model.network.receiver(sighting.direction);

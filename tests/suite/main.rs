@@ -1,15 +1,20 @@
 //! Tests through the library's public interface and the program. They are one binary, to link once.
 
+mod api;
 mod bad_input;
 mod books;
 mod caches;
 mod cli;
 mod edge;
 mod edge_reference;
+mod external;
 mod faults;
 mod links;
+mod live;
 mod ndn_codec;
 mod nodes;
+mod processes;
 mod routing;
 mod support;
 mod traces;
+mod wire_tools;

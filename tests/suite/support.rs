@@ -90,8 +90,8 @@ pub struct Program {
 }
 
 impl Program {
-    pub fn start(folder: &Path, arguments: &str) -> Self {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_cachemu"));
+    pub fn start(program: &Path, folder: &Path, arguments: &str) -> Self {
+        let mut command = Command::new(program);
         command
             .args(words(arguments))
             .current_dir(folder)
@@ -120,7 +120,6 @@ impl Program {
         self.child.id()
     }
 
-    #[allow(dead_code)]
     pub fn type_line(&mut self, line: &str) {
         writeln!(self.child.stdin.as_ref().unwrap(), "{line}").unwrap();
     }
@@ -139,6 +138,17 @@ impl Program {
         }
     }
 
+    /// The ids of the worker processes, by the workers' numbers from 1.
+    pub fn workers(&mut self, count: usize) -> std::collections::BTreeMap<u32, u32> {
+        let worker = |_| {
+            let line = self.wait_for("worker ");
+            let number = |word: Option<&str>| word.unwrap().parse().unwrap();
+            (number(line.split(' ').next()), number(line.rsplit(' ').next()))
+        };
+        (0..count).map(worker).collect()
+    }
+
+    /// Workers share the program's standard output, so this also waits for them to end.
     #[track_caller]
     pub fn wait(mut self) -> Ended {
         drop(self.child.stdin.take());
@@ -197,7 +207,7 @@ impl Desk {
     }
 
     pub fn start(&self, arguments: &str) -> Program {
-        Program::start(self.path(), arguments)
+        Program::start(Path::new(env!("CARGO_BIN_EXE_cachemu")), self.path(), arguments)
     }
 
     #[track_caller]

@@ -13,7 +13,22 @@ macro_rules! files {
     };
 }
 
-const FILES: &[(&str, &str)] = files!["style.css", "main.js"];
+const FILES: &[(&str, &str)] = files![
+    "api.js",
+    "charts.js",
+    "clock.js",
+    "console.js",
+    "dom.js",
+    "inspector.js",
+    "layout.js",
+    "main.js",
+    "map.js",
+    "paint.js",
+    "run.js",
+    "style.css",
+    "views/edge.js",
+    "views/index.js"
+];
 
 pub(super) fn page(token: &str) -> impl IntoResponse + use<> {
     Html(include_str!("../dashboard/index.html").replace("{assets}", &format!("/assets/{token}")))

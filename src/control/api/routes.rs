@@ -103,6 +103,7 @@ async fn topology(State(site): Shared) -> Json<Value> {
         "warmup_s": model.warm.as_secs_f64(),
         "nodes": network.nodes().map(node).collect::<Vec<_>>(),
         "links": network.directions().step_by(2).map(link).collect::<Vec<_>>(),
+        "metrics": figures.keys().collect::<Vec<_>>(),
         "counters": figures.keys().filter(|name| model.schema.is_count(name)).collect::<Vec<_>>(),
         "commands": COMMANDS.map(|(_, usage, effect)| json!({"usage": usage, "effect": effect})),
     }))

@@ -1,0 +1,34 @@
+// The dashboard. Its files are served as they are, with no build step.
+
+import { mountCharts } from "./charts.js";
+import { mountClock } from "./clock.js";
+import { mountConsole } from "./console.js";
+import { h } from "./dom.js";
+import { mountInspector } from "./inspector.js";
+import { mountMap } from "./map.js";
+import { Run } from "./run.js";
+import { VIEWS } from "./views/index.js";
+
+/** @type {(id: string) => HTMLElement} */
+const part = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
+
+const run = await Run.load().catch((/** @type {Error} */ error) => {
+  part("clock").append(h("p", { className: "error", role: "alert" }, error.message));
+  throw error;
+});
+const { nodes } = run.topology;
+const views = VIEWS.filter(({ role }) => nodes.some((node) => node.role === role));
+mountClock(part("clock"), run);
+mountMap(part("map"), run);
+mountInspector(part("inspector"), run);
+mountCharts(
+  part("charts"),
+  run,
+  views.flatMap((view) => view.charts),
+);
+mountConsole(part("console"), run);
+for (const { role, mount } of views) {
+  const own = nodes.flatMap((node, index) => (node.role === role ? [index] : []));
+  mount?.(part("views").appendChild(h("section")), run, own);
+}
+run.follow();

@@ -39,6 +39,8 @@ pub(crate) struct State {
 pub(crate) struct Sample {
     pub(crate) time_s: f64,
     pub(crate) span_s: f64,
+    /// At its end.
+    pub(crate) nodes_up: usize,
     pub(crate) metrics: Figures,
 }
 

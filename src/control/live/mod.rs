@@ -69,6 +69,12 @@ impl Live {
         mut print: impl FnMut(&str),
     ) -> (Run, Lateness) {
         let mut woken_by = None;
+        if self.is_warming_up() {
+            tracing::info!(
+                "passing through the warm-up of {} at full speed",
+                self.run.scenario.model.warm
+            );
+        }
         while !self.run.is_over() && !interrupt.is_cancelled() {
             self.catch_up();
             self.run.coordinator.check_members();
@@ -201,11 +207,16 @@ impl Live {
     /// The board is brought up to date first, so that whoever hears back can see the effect there.
     fn carry_out(&mut self, line: &str) -> Result<(Command, Response), String> {
         let command = Command::parse(line, &self.run.scenario.model)?;
-        let output =
+        let mut output =
             self.run.parsed_command(line.trim(), &command).map_err(|error| error.to_string())?;
         self.act_on_notices();
         if output.is_empty() {
             self.report();
+        }
+        if let Command::Show(node) = command
+            && let Some(count) = self.faces.connections(node)
+        {
+            output = output.replacen('\n', &format!(", {count} program(s) connected\n"), 1);
         }
         Ok((command, Response { at: self.run.now(), output }))
     }

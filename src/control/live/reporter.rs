@@ -61,7 +61,10 @@ impl Reporter {
         if let Some((then, earlier)) = self.sampled.as_ref().filter(|(then, _)| *then < now) {
             let (span_s, metrics) =
                 ((now - *then).as_secs_f64(), model.schema.interval_figures(earlier, &totals));
-            self.board.post(News::Sample(Sample { time_s: state.time_s, span_s, metrics }.into()));
+            let nodes_up = state.nodes.matches(letter(NodeStatus::Up)).count();
+            self.board.post(News::Sample(
+                Sample { time_s: state.time_s, span_s, nodes_up, metrics }.into(),
+            ));
         }
         if now >= model.warm && self.sampled.as_ref().is_none_or(|(then, _)| *then < now) {
             self.sampled = Some((now, totals));

@@ -161,7 +161,12 @@ impl<'a> Server<'a> {
         held.sort_by_cached_key(|(label, _)| (rank(label.content), label.content));
         let describe = |(label, chunk): &&(Label, Bytes)| {
             // As text, because a hashed id does not survive JavaScript's numbers.
-            let mut row = json!({"content": label.content.to_string(), "row": label.index, "bytes": chunk.len()});
+            let mut row = json!({
+                "content": label.content.to_string(),
+                "rank": self.config.system.rank_of(label.content).map(|rank| rank + 1),
+                "row": label.index,
+                "bytes": chunk.len(),
+            });
             if self.market.is_some() {
                 row["price"] = label.price.into();
             }

@@ -1,0 +1,47 @@
+// The control API, and the shapes of what it sends. docs/api.md describes them.
+
+/**
+ * @typedef {Record<string, number | null>} Metrics
+ * @typedef {{name: string, group: string, kind: string, role: string, label: string | null,
+ *   takes_get: boolean}} NodeFacts
+ * @typedef {{name: string, seed: string, duration_s: number, warmup_s: number, nodes: NodeFacts[],
+ *   links: [number, number][], metrics: string[], counters: string[]}} Topology
+ * @typedef {{time_s: number, clock: string, speed: number, lateness_p99_ms: number | null,
+ *   incomplete: boolean, nodes: string, links: string, traffic: number[], metrics: Metrics}} State
+ * @typedef {{time_s: number, span_s: number, nodes_up: number, metrics: Metrics}} Sample
+ * @typedef {{number: number, time_s: number, command: string}} Mark
+ * @typedef {{name: string, status: string, process: string | null, detail: unknown, metrics: Metrics,
+ *   links: {to: string, cut: boolean, settings: string}[]}} NodeReport
+ */
+
+const token = new URLSearchParams(location.search).get("token") ?? "";
+
+/**
+ * Gets from a route, or with a body posts to it. A refusal is thrown with its reason.
+ * @template T
+ * @param {string} route
+ * @param {object} [body]
+ * @returns {Promise<T>}
+ */
+export async function call(route, body) {
+  const response = await fetch(`/api/${route}`, {
+    headers: { Authorization: `Bearer ${token}`, "Content-Type": "application/json" },
+    ...(body && { method: "POST", body: JSON.stringify(body) }),
+  }).catch(() => Promise.reject(new Error("the run cannot be reached")));
+  const answer = await response.json();
+  if (!response.ok) throw new Error(answer.error);
+  return answer;
+}
+
+/**
+ * @param {string[]} names
+ * @returns {Promise<NodeReport[]>}
+ */
+export function describe(names) {
+  return call(`nodes/${names.map(encodeURIComponent).join(",")}`);
+}
+
+/** @returns {EventSource} */
+export function openEvents() {
+  return new EventSource(`/api/events?token=${encodeURIComponent(token)}`);
+}

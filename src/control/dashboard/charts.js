@@ -1,0 +1,175 @@
+// Live charts over virtual time, with each command marked.
+
+import { clockTime, h, number, setText, svg } from "./dom.js";
+
+/** @import {Sample} from "./api.js" */
+/** @import {Run} from "./run.js" */
+/**
+ * A chart's `value` gets the last few samples, since one alone holds too few requests for a steady line.
+ * @typedef {{title: string, unit?: string, top?: number, value: (samples: Sample[]) => number}} Chart
+ */
+
+/** At four samples a second: a minute on the screen, smoothed over three seconds. */
+const [SHOWN, SMOOTHED] = [240, 12];
+const [LEFT, TOP, BOTTOM] = [40, 8, 18];
+
+/** @type {(samples: Sample[], metric: string, weight?: string) => number} The sum of a metric, or of its product with another. */
+export function total(samples, metric, weight) {
+  return samples.reduce(
+    (sum, { metrics }) => sum + (metrics[metric] ?? 0) * (weight ? (metrics[weight] ?? 0) : 1),
+    0,
+  );
+}
+
+/** @type {(run: Run, metric: string) => Chart} A count as a rate, and anything else as its mean. */
+function chartOf(run, metric) {
+  if (run.topology.counters.includes(metric)) {
+    return {
+      title: metric,
+      unit: "/s",
+      value: (samples) =>
+        total(samples, metric) / samples.reduce((sum, sample) => sum + sample.span_s, 0),
+    };
+  }
+  return {
+    title: metric,
+    value: (samples) =>
+      total(samples, metric) /
+      samples.filter(({ metrics }) => typeof metrics[metric] === "number").length,
+  };
+}
+
+/** @type {(value: number) => number} The least of 1, 2, 5, 10, … times a power of ten that is not below it. */
+function roundUp(value) {
+  const power = 10 ** Math.floor(Math.log10(value));
+  return power * ([1, 2, 5].find((step) => step * power >= value) ?? 10);
+}
+
+/**
+ * @param {SVGElement} plot
+ * @param {Run} run
+ * @param {Chart} chart
+ * @returns {number} The latest value.
+ */
+function draw(plot, run, chart) {
+  const { width, height } = plot.getBoundingClientRect();
+  const { samples } = run;
+  const first = Math.max(0, samples.length - SHOWN);
+  const points = samples
+    .slice(first)
+    .map(({ time_s }, i) => [
+      time_s,
+      chart.value(samples.slice(Math.max(0, first + i + 1 - SMOOTHED), first + i + 1)),
+    ]);
+  if (!points.length) return NaN;
+  const start = samples[first].time_s - samples[first].span_s;
+  const end = Math.max(
+    points[points.length - 1][0],
+    ...run.marks.slice(-1).map((mark) => mark.time_s),
+  );
+  const top =
+    chart.top ??
+    roundUp(Math.max(...points.map(([, value]) => value).filter(Number.isFinite), 0) || 1);
+  const xOf = (/** @type {number} */ time) =>
+    LEFT + ((time - start) / (end - start)) * (width - LEFT - 4);
+  const yOf = (/** @type {number} */ value) =>
+    height - BOTTOM - Math.min(value / top, 1) * (height - TOP - BOTTOM);
+
+  const levels = [0, top / 2, top].flatMap((value) => [
+    svg("line", { class: "grid", x1: LEFT, x2: width, y1: yOf(value), y2: yOf(value) }),
+    svg(
+      "text",
+      { x: LEFT - 4, y: yOf(value) + 3, "text-anchor": "end" },
+      value.toLocaleString("en", { notation: "compact" }),
+    ),
+  ]);
+  const step = roundUp(((end - start) * 70) / Math.max(70, width - LEFT));
+  const times = [];
+  for (let time = Math.ceil(start / step) * step; xOf(time) < width - 20; time += step) {
+    times.push(
+      svg(
+        "text",
+        { x: xOf(time), y: height - 4, "text-anchor": "middle" },
+        clockTime(time, Math.max(0, Math.min(9, -Math.floor(Math.log10(step))))),
+      ),
+    );
+  }
+  // The charts share their times, so naming the marks on the first is enough.
+  let labelled = plot.parentElement?.previousElementSibling ? Infinity : -Infinity;
+  const marks = run.marks
+    .filter((mark) => mark.time_s >= start && !/^get\s/i.test(mark.command))
+    .slice(-100)
+    .map(({ time_s, command }) => {
+      const x = xOf(time_s);
+      const mark = svg(
+        "g",
+        { class: "mark" },
+        svg("title", {}, command),
+        svg("line", { x1: x, x2: x, y1: TOP, y2: yOf(0) }),
+      );
+      if (x - labelled > 12) {
+        labelled = x;
+        mark.append(
+          svg(
+            "text",
+            { transform: `translate(${x - 3} ${yOf(0) - 3}) rotate(-90)` },
+            command.length > 24 ? `${command.slice(0, 23)}…` : command,
+          ),
+        );
+      }
+      return mark;
+    });
+  // The line breaks where there is no value.
+  const path = points.map(([time, value], i) =>
+    Number.isFinite(value)
+      ? `${Number.isFinite(points[i - 1]?.[1]) ? "L" : "M"}${xOf(time).toFixed(1)} ${yOf(value).toFixed(1)}`
+      : "",
+  );
+  plot.replaceChildren(
+    ...levels,
+    ...times,
+    ...marks, svg("path", { class: "series", d: path.join("") }),
+  );
+  return points[points.length - 1][1];
+}
+
+/** @type {(run: Run, heading: HTMLElement, current: () => Chart) => HTMLElement} */
+function figure(run, heading, current) {
+  const [plot, latest] = [svg("svg", { "aria-hidden": "true" }), h("output", { ariaLive: "off" })];
+  const element = h("figure", {}, h("figcaption", {}, heading, latest), plot);
+  const update = () => {
+    if (document.hidden) return;
+    const chart = current();
+    element.ariaLabel = chart.title;
+    setText(latest, number(draw(plot, run, chart)) + (chart.unit ?? ""));
+  };
+  run.addEventListener("history", update);
+  heading.addEventListener("change", update);
+  document.addEventListener("visibilitychange", update);
+  new ResizeObserver(update).observe(element);
+  return element;
+}
+
+/**
+ * @param {HTMLElement} section
+ * @param {Run} run
+ * @param {Chart[]} charts The systems' own.
+ */
+export function mountCharts(section, run, charts) {
+  /** @type {Chart} */
+  const nodesUp = {
+    title: "Nodes up",
+    top: run.topology.nodes.length,
+    value: (samples) => samples[samples.length - 1].nodes_up,
+  };
+  const any = h(
+    "select",
+    { ariaLabel: "Metric to chart" },
+    ...run.topology.metrics.map((name) => new Option(name)),
+  );
+  any.value = "net.frames_delivered";
+  section.append(
+    ...[...charts, nodesUp].map((chart) => figure(run, h("h2", {}, chart.title), () => chart)),
+    figure(run, any, () => chartOf(run, any.value)),
+  );
+}

@@ -1,0 +1,218 @@
+// The chosen node or link: its state, its faults, and what it holds.
+
+import { describe } from "./api.js";
+import { h, number, prompt, setText } from "./dom.js";
+
+/** @import {Run} from "./run.js" */
+/** @typedef {{children: Node[], update: () => void, load: () => Promise<void>}} Panel */
+
+const MAX_LINKS = 60;
+
+/**
+ * @param {HTMLElement} section
+ * @param {Run} run
+ */
+export function mountInspector(section, run) {
+  let shown = new AbortController();
+  run.watch("selection", () => {
+    shown.abort();
+    shown = new AbortController();
+    const [{ selection }, hadFocus] = [run, section.contains(document.activeElement)];
+    if (!selection) {
+      section.replaceChildren(
+        h("h2", {}, "Nothing chosen"),
+        h(
+          "p",
+          { className: "soft" },
+          "Click a node or a link to see what it holds, and to fail it. On the map, arrow keys choose a node and Enter comes here.",
+        ),
+      );
+      return;
+    }
+    const panel =
+      "node" in selection ? nodePanel(run, selection.node) : linkPanel(run, selection.link);
+    section.replaceChildren(...panel.children);
+    if (hadFocus) section.querySelector("button")?.focus();
+    panel.update();
+    run.addEventListener("state", panel.update, { signal: shown.signal });
+    run.poll(panel.load, shown.signal);
+  });
+}
+
+/** @type {(run: Run, label: string, command: string) => HTMLButtonElement} */
+function action(run, label, command) {
+  return h("button", { title: command, onclick: () => run.command(command) }, label);
+}
+
+/** @type {(run: Run, node: number) => Panel} */
+function nodePanel(run, node) {
+  const { nodes, links } = run.topology;
+  const { name, kind, role, label, takes_get } = nodes[node];
+  const [status, about, facts] = [
+    h("span", { role: "status" }),
+    h("p", { className: "soft" }),
+    h("div"),
+  ];
+  const actions = ["Down", "Up", "Crash", "Restart"].map((verb) =>
+    action(run, verb, `${verb.toLowerCase()} ${name}`),
+  );
+  const get = prompt({ value: "1", ariaLabel: "Content" }, "Get content", ({ value }) =>
+    run.command(`get ${name} ${value}`),
+  );
+  const own = run.linksOf[node].slice(0, MAX_LINKS);
+  const ways = own.map((link) => h("button", { onclick: () => run.select({ link }) }));
+  const more = run.linksOf[node].length - own.length;
+  return {
+    children: [
+      h("h2", {}, `${name} `, status),
+      h("p", {}, label ?? ""),
+      about,
+      h("div", { className: "row" }, ...actions),
+      ...(takes_get ? [get] : []),
+      h("h3", {}, "Links"),
+      h("div", { className: "row links" }, ...ways, more ? `and ${number(more)} more` : ""),
+      facts,
+    ],
+    update() {
+      const now = run.status(node);
+      setText(status, `${now.sign} ${now.name}`);
+      status.className = now.name;
+      own.forEach((link, i) => {
+        const peer = nodes[links[link][0] + links[link][1] - node].name;
+        setText(ways[i], run.isCut(link) ? `${peer} (cut)` : peer);
+      });
+    },
+    async load() {
+      const [{ detail, metrics, process }] = await describe([name]);
+      setText(
+        about,
+        [role === kind ? kind : `${kind} ${role}`, process].filter(Boolean).join(", "),
+      );
+      const all = Object.entries(metrics);
+      const figures = [
+        ...all.filter(([metric]) => !metric.startsWith("net.")),
+        ...all.filter(([metric, value]) => metric.startsWith("net.") && value),
+      ];
+      facts.replaceChildren(...explain(detail), h("h3", {}, "Figures"), pairs(figures));
+    },
+  };
+}
+
+/** @type {(run: Run, link: number) => Panel} */
+function linkPanel(run, link) {
+  const ends = run.topology.links[link];
+  const [a, b] = ends.map((end) => run.topology.nodes[end].name);
+  const [status, facts] = [h("span", { role: "status" }), h("div")];
+  const change = prompt(
+    { placeholder: "delay=50ms loss=5%", ariaLabel: "Link settings" },
+    "Change",
+    ({ value }) => run.command(`link ${a} ${b} ${value}`),
+  );
+  return {
+    children: [
+      h("h2", {}, `${a} – ${b} `, status),
+      h(
+        "div",
+        { className: "row" },
+        action(run, "Cut", `cut ${a} ${b}`),
+        action(run, "Mend", `mend ${a} ${b}`),
+      ),
+      h(
+        "div",
+        { className: "row" },
+        action(run, `Cut ${a} → ${b}`, `cut ${a} -> ${b}`),
+        action(run, `Cut ${b} → ${a}`, `cut ${b} -> ${a}`),
+      ),
+      change,
+      h("h3", {}, "Ends"),
+      h(
+        "div",
+        { className: "row links" },
+        ...ends.map((node, i) => h("button", { onclick: () => run.select({ node }) }, [a, b][i])),
+      ),
+      facts,
+    ],
+    update() {
+      setText(
+        status,
+        ["● working", `✕ cut from ${a}`, `✕ cut from ${b}`, "✕ cut"][
+          Number(run.state.links[link] ?? 0)
+        ],
+      );
+      status.className = run.isCut(link) ? "down" : "up";
+    },
+    async load() {
+      const [first, second] = await describe([a, b]);
+      /** @type {(from: import("./api.js").NodeReport, to: string) => [string, unknown]} */
+      const way = (from, to) => [
+        `${from.name} → ${to}`,
+        from.links.find((way) => way.to === to)?.settings,
+      ];
+      facts.replaceChildren(
+        h("h3", {}, "Settings"),
+        pairs([way(first, b), way(second, a)]),
+        h("h3", {}, "Traffic"),
+        pairs([
+          ["frames delivered", run.state.traffic[link]],
+          ["frames a second", run.rates[link]],
+        ]),
+      );
+    },
+  };
+}
+
+/** @type {(value: unknown) => string} */
+function cell(value) {
+  if (typeof value === "string") return value;
+  return typeof value === "number" || value === null ? number(value) : JSON.stringify(value);
+}
+
+/** @type {(entries: [string, unknown][]) => HTMLTableElement} */
+function pairs(entries) {
+  return h(
+    "table",
+    {},
+    ...entries.map(([key, value]) =>
+      h("tr", {}, h("th", { scope: "row" }, key), h("td", {}, cell(value))),
+    ),
+  );
+}
+
+/**
+ * Whatever a node says about itself: its plain members as one table, and each list of objects as another.
+ * @type {(detail: unknown) => Node[]}
+ */
+function explain(detail) {
+  if (detail === null) return [];
+  const members = Object.entries(typeof detail === "object" ? detail : { state: detail });
+  const isTable = (/** @type {unknown} */ value) =>
+    Array.isArray(value) &&
+    value.length > 0 &&
+    value.every((row) => row && typeof row === "object");
+  const tables = members.filter(([, value]) => isTable(value));
+  return [
+    h("h3", {}, "State"),
+    pairs(
+      members
+        .filter(([, value]) => !isTable(value))
+        .map(([key, value]) => [key.replaceAll("_", " "), value]),
+    ),
+    ...tables.flatMap(([title, value]) => {
+      const rows = /** @type {Record<string, unknown>[]} */ (value);
+      const columns = Object.keys(rows[0]);
+      const head = h(
+        "thead",
+        {},
+        h("tr", {}, ...columns.map((column) => h("th", { scope: "col" }, column))),
+      );
+      const body = h(
+        "tbody",
+        {},
+        ...rows.map((row) =>
+          h("tr", {}, ...columns.map((column) => h("td", {}, cell(row[column])))),
+        ),
+      );
+      return [h("h3", {}, title[0].toUpperCase() + title.slice(1)), h("table", {}, head, body)];
+    }),
+  ];
+}

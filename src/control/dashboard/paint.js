@@ -1,0 +1,134 @@
+// Drawing the topology on a canvas. All marks of one style go into one path, so that thousands stay cheap.
+
+/** @import {Points} from "./layout.js" */
+/** @import {Run} from "./run.js" */
+
+const WIDTHS = 5;
+
+/**
+ * The page's colours, resolved, since a canvas does not know CSS variables.
+ * @param {HTMLElement} element
+ * @returns {Record<string, string>}
+ */
+export function palette(element) {
+  const resolve = (/** @type {string} */ name) => {
+    element.style.color = `var(--${name})`;
+    return [name, getComputedStyle(element).color];
+  };
+  return Object.fromEntries(["card", "ink", "wire", "up", "bad", "chance"].map(resolve));
+}
+
+/**
+ * Clients are round, origins are diamonds, and the rest are square.
+ * @param {CanvasPath} path
+ * @param {import("./api.js").NodeFacts} node
+ * @param {number} x
+ * @param {number} y
+ * @param {number} r
+ */
+function outline(path, node, x, y, r) {
+  if (node.takes_get && r > 2.5) {
+    path.moveTo(x + r * 1.15, y);
+    path.arc(x, y, r * 1.15, 0, 2 * Math.PI);
+  } else if (node.role === "origin") {
+    const reach = r * 1.35;
+    path.moveTo(x, y - reach);
+    path.lineTo(x + reach, y);
+    path.lineTo(x, y + reach);
+    path.lineTo(x - reach, y);
+    path.closePath();
+  } else {
+    path.rect(x - r, y - r, 2 * r, 2 * r);
+  }
+}
+
+/** @type {(path: CanvasPath, x1: number, y1: number, x2: number, y2: number) => void} */
+function segment(path, x1, y1, x2, y2) {
+  path.moveTo(x1, y1);
+  path.lineTo(x2, y2);
+}
+
+/** @type {(path: CanvasPath, x: number, y: number, r: number) => void} */
+function cross(path, x, y, r) {
+  segment(path, x - r, y - r, x + r, y + r);
+  segment(path, x - r, y + r, x + r, y - r);
+}
+
+/**
+ * @param {CanvasRenderingContext2D} pen
+ * @param {Run} run
+ * @param {Points & {radius: number, width: number, height: number}} view In pixels.
+ * @param {Record<string, string>} colours
+ */
+export function paint(pen, run, view, colours) {
+  const { x, y, radius, width, height } = view;
+  const { nodes, links } = run.topology;
+  /** @type {(path: Path2D, colour: string, lineWidth: number, dashes?: number[]) => void} */
+  const stroke = (path, colour, lineWidth, dashes = []) => {
+    Object.assign(pen, { strokeStyle: colours[colour], lineWidth }).setLineDash(dashes);
+    pen.stroke(path);
+  };
+  /** @type {(path: Path2D, colour: string) => void} */
+  const fill = (path, colour) => Object.assign(pen, { fillStyle: colours[colour] }).fill(path);
+  /** @type {(a: number, b: number) => boolean} */
+  const isOutside = (a, b) =>
+    Math.max(x[a], x[b]) < -20 ||
+    Math.min(x[a], x[b]) > width + 20 ||
+    Math.max(y[a], y[b]) < -20 ||
+    Math.min(y[a], y[b]) > height + 20;
+  pen.clearRect(0, 0, width, height);
+
+  const [cut, marks, chosen] = [new Path2D(), new Path2D(), new Path2D()];
+  const byWidth = Array.from({ length: WIDTHS }, () => new Path2D());
+  const busiest = run.rates.reduce((most, rate) => Math.max(most, rate), 1e-9);
+  links.forEach(([a, b], link) => {
+    if (isOutside(a, b)) return;
+    if (run.isCut(link)) {
+      segment(cut, x[a], y[a], x[b], y[b]);
+      cross(marks, (x[a] + x[b]) / 2, (y[a] + y[b]) / 2, 4);
+    } else if (Math.abs(x[a] - x[b]) + Math.abs(y[a] - y[b]) > 2 * radius) {
+      segment(
+        byWidth[Math.round((run.rates[link] / busiest) * (WIDTHS - 1))],
+        x[a],
+        y[a],
+        x[b],
+        y[b],
+      );
+    }
+  });
+  byWidth.forEach((path, step) =>
+    stroke(path, "wire", Math.min(0.5 + step * 0.9, Math.max(1, radius / 2))),
+  );
+  stroke(cut, "bad", 1.5, [5, 4]);
+
+  const [up, down, outage] = [new Path2D(), new Path2D(), new Path2D()];
+  // A failed node stays large enough to be found among thousands.
+  const failed = Math.max(radius, 4);
+  nodes.forEach((node, i) => {
+    if (isOutside(i, i)) return;
+    const status = run.status(i).name;
+    if (status === "up") outline(up, node, x[i], y[i], radius);
+    else if (status === "outage") outline(outage, node, x[i], y[i], Math.max(radius, 2));
+    else if (status === "crashed") cross(marks, x[i], y[i], failed);
+    else {
+      outline(down, node, x[i], y[i], failed);
+      segment(marks, x[i] - failed, y[i] + failed, x[i] + failed, y[i] - failed);
+    }
+  });
+
+  const { selection } = run;
+  if (selection && "link" in selection) {
+    const [a, b] = links[selection.link];
+    segment(chosen, x[a], y[a], x[b], y[b]);
+    stroke(chosen, "ink", 3, run.isCut(selection.link) ? [5, 4] : []);
+  } else if (selection) {
+    chosen.arc(x[selection.node], y[selection.node], failed * 1.45 + 3, 0, 2 * Math.PI);
+    stroke(chosen, "ink", 2);
+  }
+  fill(up, "up");
+  fill(outage, "card");
+  stroke(outage, "chance", radius > 4 ? 2 : 1, radius > 4 ? [3, 2] : []);
+  fill(down, "card");
+  stroke(down, "bad", 2);
+  stroke(marks, "bad", 2);
+}

@@ -1,0 +1,192 @@
+// What the page knows of the run. Every panel reads from here, and is told when it changes.
+
+import { call, openEvents } from "./api.js";
+import { clockTime } from "./dom.js";
+
+/** @import {Mark, Sample, State, Topology} from "./api.js" */
+/**
+ * @typedef {{node: number} | {link: number} | null} Selection
+ * @typedef {{text: string, className?: string}} Line
+ */
+
+const KEPT = 1200;
+
+/** Each state of a node, by its letter, with a sign that does not need colour. */
+export const STATUSES = /** @type {Record<string, {name: string, sign: string}>} */ ({
+  u: { name: "up", sign: "●" },
+  d: { name: "down", sign: "⊘" },
+  o: { name: "outage", sign: "◌" },
+  c: { name: "crashed", sign: "✕" },
+});
+
+export class Run extends EventTarget {
+  /** @type {Sample[]} */ samples = [];
+  /** @type {Mark[]} */ marks = [];
+  /** @type {Selection} */ selection = null;
+  connected = true;
+
+  /**
+   * @param {Topology} topology
+   * @param {State} state
+   */
+  constructor(topology, state) {
+    super();
+    this.topology = topology;
+    this.state = state;
+    /** Frames per virtual second on each link, smoothed. */
+    this.rates = new Float64Array(topology.links.length);
+    /** @type {number[][]} The links of each node. */
+    this.linksOf = topology.nodes.map(() => []);
+    topology.links.forEach((ends, link) => ends.forEach((end) => this.linksOf[end].push(link)));
+  }
+
+  /** @returns {Promise<Run>} */
+  static async load() {
+    return new Run(await call("topology"), await call("state"));
+  }
+
+  /**
+   * Calls `listener` now, and whenever that part changes.
+   * @param {"state" | "history" | "selection"} part
+   * @param {() => void} listener
+   */
+  watch(part, listener) {
+    this.addEventListener(part, listener);
+    listener();
+  }
+
+  /**
+   * Calls `load` now and after each new state, but never while an earlier call is under way.
+   * @param {() => Promise<void>} load
+   * @param {AbortSignal} [signal]
+   */
+  poll(load, signal) {
+    let [busy, stale] = [false, false];
+    const refresh = async () => {
+      stale = true;
+      if (busy || document.hidden) return;
+      busy = true;
+      while (stale && this.isLive && !signal?.aborted) {
+        stale = false;
+        // The header says so if the run is gone; the panel keeps what it last saw.
+        await load().catch(() => {});
+      }
+      busy = false;
+    };
+    this.addEventListener("state", refresh, { signal });
+    void refresh();
+  }
+
+  /** @returns {boolean} */
+  get isLive() {
+    return this.connected && this.state.clock !== "ended";
+  }
+
+  /**
+   * @param {number} node
+   * @returns {{name: string, sign: string}}
+   */
+  status(node) {
+    return STATUSES[this.state.nodes[node] ?? "u"];
+  }
+
+  /**
+   * @param {number} link
+   * @returns {boolean} Whether it is cut, one way or both.
+   */
+  isCut(link) {
+    return (this.state.links[link] ?? "0") !== "0";
+  }
+
+  /** @param {Selection} selection */
+  select(selection) {
+    this.selection = selection;
+    this.dispatchEvent(new Event("selection"));
+  }
+
+  /** @param {Line} line */
+  log(line) {
+    this.dispatchEvent(new CustomEvent("line", { detail: line }));
+  }
+
+  /**
+   * Gives a command, and logs its output or why it was refused.
+   * @param {string} command
+   * @returns {Promise<boolean>}
+   */
+  async command(command) {
+    try {
+      const { output } = /** @type {{output: string}} */ (await call("command", { command }));
+      // The answer to `get` comes as an event too, for everyone who watches.
+      const lines = output.split("\n").filter((line) => line && !/^\[[\d.]+s\] /.test(line));
+      if (lines.length)
+        this.log({ text: lines.join("\n"), className: lines.length > 1 ? "table" : "" });
+      return true;
+    } catch (error) {
+      this.log({
+        text: `✕ ${command}: ${/** @type {Error} */ (error).message}`,
+        className: "error",
+      });
+      return false;
+    }
+  }
+
+  follow() {
+    const events = openEvents();
+    /** @type {<T>(name: string, handle: (data: T) => void) => void} */
+    const on = (name, handle) =>
+      events.addEventListener(name, ({ data }) => handle(JSON.parse(data)));
+    const recall = async () => {
+      /** @type {{samples: Sample[], commands: Mark[]}} */
+      const { samples, commands } = await call("history");
+      this.#remember(samples, commands);
+    };
+    events.onopen = recall;
+    events.onerror = () => {
+      this.connected = false;
+      this.dispatchEvent(new Event("state"));
+    };
+    on("missed", recall);
+    on("sample", (/** @type {Sample} */ sample) => this.#remember([sample], []));
+    on("command", (/** @type {Mark} */ mark) => this.#remember([], [mark]));
+    on("reply", (/** @type {Line} */ line) =>
+      this.log({ text: line.text.replace(/^\[[\d.]+s\] /, "") }),
+    );
+    on("state", (/** @type {State} */ state) => {
+      if (state.clock === "ended") events.close();
+      this.#update(state);
+    });
+  }
+
+  /** @param {State} state */
+  #update(state) {
+    const [before, span] = [this.state.traffic, state.time_s - this.state.time_s];
+    if (span > 0 && before.length) {
+      this.rates = this.rates.map(
+        (rate, link) => (rate + Math.max(0, state.traffic[link] - before[link]) / span) / 2,
+      );
+    }
+    [this.state, this.connected] = [state, true];
+    this.dispatchEvent(new Event("state"));
+  }
+
+  /**
+   * Takes in history that may overlap with what is known.
+   * @param {Sample[]} samples
+   * @param {Mark[]} marks
+   */
+  #remember(samples, marks) {
+    /** @type {<T>(known: T[], more: T[], key: (item: T) => number) => T[]} */
+    const merge = (known, more, key) =>
+      [...new Map([...known, ...more].map((item) => [key(item), item])).values()]
+        .sort((a, b) => key(a) - key(b))
+        .slice(-KEPT);
+    const seen = new Set(this.marks.map((mark) => mark.number));
+    for (const mark of marks.filter((mark) => !seen.has(mark.number))) {
+      this.log({ text: `${clockTime(mark.time_s, 1)} ${mark.command}`, className: "soft" });
+    }
+    this.samples = merge(this.samples, samples, (sample) => sample.time_s);
+    this.marks = merge(this.marks, marks, (mark) => mark.number);
+    this.dispatchEvent(new Event("history"));
+  }
+}

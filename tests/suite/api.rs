@@ -1,0 +1,204 @@
+//! The HTTP API, spoken by hand.
+
+use std::{
+    io::{BufRead, BufReader, Read, Write},
+    net::TcpStream,
+    os::unix::fs::PermissionsExt,
+};
+
+use serde_json::{Value, json};
+
+use crate::{
+    live::{EDGE, live},
+    support::{Desk, PATIENCE, Program, assert_contains},
+};
+
+struct Site {
+    host: String,
+    token: String,
+    program: Program,
+    desk: Desk,
+}
+
+impl Site {
+    fn start(arguments: &str) -> Self {
+        let desk = Desk::new();
+        let program = live(&desk, &format!("{arguments} --out o"));
+        let file: Value = serde_json::from_str(&desk.read("o/run.json")).unwrap();
+        let [url, token] = ["url", "token"].map(|key| file[key].as_str().unwrap().to_owned());
+        Self { host: url.replace("http://", ""), token, program, desk }
+    }
+
+    fn credentials(&self) -> String {
+        format!("Host: {}\r\nAuthorization: Bearer {}", self.host, self.token)
+    }
+
+    /// HTTP/1.0, so that a body comes unchunked and ends with the connection.
+    fn open(&self, request: &str, headers: &str, body: &str) -> TcpStream {
+        let mut stream = TcpStream::connect(&self.host).unwrap();
+        stream.set_read_timeout(Some(PATIENCE)).unwrap();
+        let length = body.len();
+        stream
+            .write_all(
+                format!(
+                    "{request} HTTP/1.0\r\n{headers}\r\nContent-Length: {length}\r\n\r\n{body}"
+                )
+                .as_bytes(),
+            )
+            .unwrap();
+        stream
+    }
+
+    fn ask(&self, request: &str, headers: &str, body: &str) -> (u16, String) {
+        let mut response = String::new();
+        self.open(request, headers, body).read_to_string(&mut response).unwrap();
+        (response[9..12].parse().unwrap(), response.split_once("\r\n\r\n").unwrap().1.to_owned())
+    }
+
+    fn get(&self, route: &str) -> Value {
+        serde_json::from_str(&self.ask(&format!("GET {route}"), &self.credentials(), "").1).unwrap()
+    }
+
+    fn command(&self, command: &str) -> (u16, Value) {
+        let (status, body) = self.ask(
+            "POST /api/command",
+            &self.credentials(),
+            &json!({"command": command}).to_string(),
+        );
+        (status, serde_json::from_str(&body).unwrap())
+    }
+}
+
+#[test]
+fn every_route_refuses_a_missing_token_and_a_foreign_host_or_origin() {
+    let site = Site::start(&format!("{EDGE} --set outages="));
+    let (host, token, good) = (&site.host, &site.token, site.credentials());
+    let routes = [
+        "GET /",
+        "GET /assets/x/main.js",
+        "GET /metrics",
+        "GET /api/state",
+        "GET /api/history",
+        "GET /api/topology",
+        "GET /api/nodes/es1",
+        "GET /api/events",
+        "GET /nowhere",
+        "POST /api/command",
+    ];
+    for (headers, status) in [
+        (format!("Host: {host}"), 401),
+        (format!("Host: {host}\r\nAuthorization: Bearer {}", &token[1..]), 401),
+        (format!("Authorization: Bearer {token}"), 403),
+        (good.replace(host, "example.test"), 403),
+        (good.replace(host, "localhost.example.test"), 403),
+        (format!("{good}\r\nOrigin: http://example.test"), 403),
+        (format!("{good}\r\nOrigin: http://127.0.0.1:1"), 403),
+        (format!("{good}\r\nOrigin: null"), 403),
+    ] {
+        for route in routes {
+            let body = if route.starts_with("POST") { r#"{"command": "down es"}"# } else { "" };
+            assert_eq!(site.ask(route, &headers, body).0, status, "{route} with {headers}");
+        }
+    }
+    assert_eq!(site.command("pause").0, 200);
+    assert_eq!(site.get("/api/state")["nodes"], "u".repeat(22));
+    assert_eq!(site.ask("GET /api/state", &format!("{good}\r\nOrigin: http://{host}"), "").0, 200);
+    assert_eq!(site.ask(&format!("GET /?token={token}"), "Host: localhost:9", "").0, 200);
+}
+
+#[test]
+fn the_token_files_are_private_and_go_with_the_run() {
+    let site = Site::start(EDGE);
+    let entries = std::fs::read_dir(site.desk.path()).unwrap().map(|entry| entry.unwrap().path());
+    let private = entries.filter(|path| !path.ends_with("o")).last().unwrap();
+    let files = [
+        site.desk.path().join("o/run.json"),
+        private.join(format!("{}/run.json", site.program.id())),
+    ];
+    let mode = |path| std::fs::metadata(path).unwrap().permissions().mode() & 0o777;
+    assert_eq!([mode(&files[0]), mode(&files[1]), mode(&private)], [0o600, 0o600, 0o700]);
+    assert_eq!(site.command("quit").0, 200);
+    site.program.wait().expect(0);
+    assert!(files.iter().all(|file| !file.exists()));
+}
+
+#[test]
+fn commands_show_in_the_state_the_nodes_and_prometheus() {
+    let pause = r#"'faults=[{at="2s",do="pause"}]'"#;
+    let site = Site::start(&format!("{EDGE} --set outages= --set nodes.user.rate= --set {pause}"));
+    for command in ["down es1", "crash es2", "cut es3 -> user", "get user 5"] {
+        assert_eq!(site.command(command).1["time_s"], 2.0);
+    }
+    assert_eq!(site.command("step 250ms"), (200, json!({"time_s": 2.25, "output": ""})));
+    let state = site.get("/api/state");
+    assert_eq!(
+        [&state["clock"], &state["metrics"]["edge.completed"]],
+        [&json!("paused"), &json!(1)]
+    );
+    assert!(
+        state["nodes"].as_str().unwrap().starts_with("udcuu")
+            && state["links"].as_str().unwrap().starts_with("0020")
+    );
+    // A query, a miss and a store.
+    assert_eq!(state["traffic"][3], 3);
+    assert_eq!(site.get("/api/nodes/es4")[0]["detail"]["chunks"][0]["content"], "5");
+    assert_eq!(
+        site.get("/api/history")["commands"][1],
+        json!({"number": 1, "time_s": 2.0, "command": "crash es2"})
+    );
+
+    let (_, text) = site.ask("GET /metrics", &site.credentials(), "");
+    for line in [
+        "# TYPE cachemu_edge_requests_total counter\ncachemu_edge_requests_total 1\n",
+        "cachemu_virtual_seconds 2.25\n",
+        "cachemu_node_up{node=\"es1\"} 0\n",
+    ] {
+        assert_contains(&text, line);
+    }
+    assert_eq!(
+        site.command("dwon es1"),
+        (400, json!({"error": "unknown command `dwon`; did you mean `down`?"}))
+    );
+    assert_eq!(site.ask("POST /api/command", &site.credentials(), "down es1").0, 400);
+    assert_contains(site.get("/api/nodes/usr")["error"].as_str().unwrap(), "did you mean `user`?");
+}
+
+#[test]
+fn the_event_stream_tells_of_commands_and_replies_and_ends_with_the_run() {
+    let site = Site::start(EDGE);
+    let mut lines = BufReader::new(site.open("GET /api/events", &site.credentials(), ""))
+        .lines()
+        .map(Result::unwrap);
+    lines.find(|line| line == "event: state").unwrap();
+    for command in ["down es1", "get user 1", "quit"] {
+        site.command(command);
+    }
+    let rest = lines.collect::<Vec<_>>().join("\n");
+    for part in [
+        "event: command",
+        "\"command\":\"down es1\"",
+        "event: reply",
+        "user: content 1",
+        "event: sample",
+        "\"clock\":\"ended\"",
+    ] {
+        assert_contains(&rest, part);
+    }
+}
+
+/// Each command makes a state of some 100 KB, so a reader that has stopped is soon tens of megabytes
+/// behind: far more than its socket holds.
+#[test]
+fn a_reader_that_stalls_misses_events_and_holds_nothing_up() {
+    let site = Site::start(
+        "run relay --live --set nodes.relay.count=25000 --set nodes.relay.frames=0 --set duration=1h",
+    );
+    let mut stalled = BufReader::new(site.open("GET /api/events", &site.credentials(), ""))
+        .lines()
+        .map(Result::unwrap);
+    stalled.find(|line| line == "event: state").unwrap();
+    for _ in 0..250 {
+        assert_eq!(site.command("heal").0, 200);
+    }
+    assert!(stalled.take(3 * 500).any(|line| line == "event: missed"));
+}

@@ -1,0 +1,153 @@
+//! The real clock, commands from a pipe, and `cachemu ctl`.
+
+use crate::support::{Desk, Program, Totals, assert_contains, signal};
+
+pub const EDGE: &str = "run edge --live --json --set warmup=2s --set edge.insertion=always";
+
+/// A live run that is ready for commands.
+pub fn live(desk: &Desk, arguments: &str) -> Program {
+    let mut program = desk.start(arguments);
+    program.wait_for("dashboard: ");
+    program
+}
+
+#[test]
+fn typed_faults_replay_to_the_same_summary_in_one_process_and_in_three() {
+    for processes in [1, 3] {
+        let desk = Desk::new();
+        let scheduled = r#"'faults=[{at="1s",do="down es9"},{at="50min",do="up es9"}]'"#;
+        let mut program = live(
+            &desk,
+            &format!(
+                "{EDGE} --speed 5 --out o --processes {processes} --set {scheduled} --set links.access.jitter=1ms"
+            ),
+        );
+        // Each `get` waits for its answer, so the commands fall at times that the real clock picks.
+        let script = "down es1,es2\nget user 40\ncrash es3\nshow es4\nget user 41\nlink user es delay=1.5ms loss=10%\nspeed 20\n\
+                      get user 42\ncut user -> es5\ndwon es6\npause\nstep 1.5s\nrestart es3\nresume\nget user 43\nnodes\nmetrics\nquit";
+        program.type_line(script);
+        let ended = program.wait().expect(0);
+        assert_contains(
+            &ended.stderr,
+            "standard input, line 10: unknown command `dwon`; did you mean `down`?",
+        );
+        assert_contains(&ended.stderr, "lateness: p50");
+        assert!(!ended.summary().partial && ended.summary().get("net.dropped.cut") > 0.0);
+
+        let saved: toml::Table = desk.read("o/topology.toml").parse().unwrap();
+        let verbs = saved["faults"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|fault| fault["do"].as_str().unwrap().split(' ').next().unwrap());
+        assert_eq!(
+            verbs.collect::<Vec<_>>().join(" "),
+            "down down get crash get link get cut restart get"
+        );
+        for replay in [1, 3] {
+            assert_eq!(
+                desk.run(&format!("run o/topology.toml --json --processes {replay}"))
+                    .expect(0)
+                    .stdout,
+                ended.stdout
+            );
+        }
+    }
+}
+
+#[test]
+fn at_the_end_of_its_input_the_run_goes_on_and_equals_the_virtual_one() {
+    let (desk, settings) = (Desk::new(), "--set duration=3s");
+    let ended = desk.run(&format!("{EDGE} {settings} --speed 4")).expect(0);
+    assert_eq!(
+        ended.stdout,
+        desk.run(&format!("{} {settings}", EDGE.replace("--live", ""))).stdout
+    );
+}
+
+#[test]
+fn it_warns_when_it_cannot_keep_up() {
+    let desk = Desk::new();
+    let mut program = live(&desk, "run relay --live --speed 1000000 --set duration=100d");
+    program.wait_for("cannot keep up with speed 1000000");
+    program.type_line("quit");
+    program.wait().expect(0);
+}
+
+#[test]
+fn a_killed_worker_is_a_crash_and_restart_brings_the_process_back() {
+    let desk = Desk::new();
+    let settings =
+        "--set nodes.user.rate= --set outages= --set nodes.es.count=5 --set nodes.es1.process=3";
+    let mut program = desk.start(&format!("{EDGE} {settings} --processes 3 --speed 10 --out o"));
+    let workers = program.workers(3);
+    program.type_line("link user es1 delay=3ms\nget user 1\nstep 1s\nresume\nget user 1");
+    program.wait_for("restored from 5 chunks in 6.0");
+
+    signal("KILL", workers[&3]);
+    assert_contains(&program.wait_for("lost worker 3 (es1)"), "`restart` brings the process back");
+    program.type_line("nodes es1\nget user 1");
+    assert_contains(&program.wait_for("es1  edge-server  crashed"), "process lost");
+    program.wait_for("only 4 chunks");
+
+    program.type_line("restart es1\nget user 1\nstep 1s\nresume\nget user 1");
+    assert_ne!(program.wait_for("worker 3 (es1) is process "), workers[&3].to_string());
+    // The new process has learnt of the slower link, or this would take 5 ms.
+    program.wait_for("restored from 5 chunks in 6.0");
+    program.type_line("quit");
+    let summary = program.wait().expect(0).summary();
+    assert!(summary.incomplete && !summary.partial);
+    assert_eq!(summary.node_value("es1", "edge.chunk_hits"), Some(2.0));
+    assert_contains(&desk.read("o/topology.toml"), "do = \"crash es1\"");
+}
+
+#[test]
+fn no_delay_between_processes_is_refused() {
+    let desk = Desk::new();
+    let mut program = live(&desk, &format!("{EDGE} --processes 2"));
+    program.type_line("link user es20 jitter=2ms\nquit");
+    assert_contains(&program.wait().expect(0).stderr, "user and es20 are in different processes");
+}
+
+#[test]
+fn ctl_finds_the_only_run_or_the_one_that_is_named() {
+    let desk = Desk::new();
+    assert_contains(&desk.run("ctl nodes").expect(1).stderr, "no run is live");
+    let first = live(&desk, &format!("{EDGE} --set outages="));
+    assert_contains(&desk.run("ctl cut user -> es2").expect(0).stdout, "s] cut user -> es2");
+    assert_contains(&desk.run("ctl get user 3").expect(0).stdout, "user: content 3");
+    assert_contains(&desk.run("ctl down es0").expect(2).stderr, "there are es1 to es20");
+    assert_contains(&desk.run("ctl shwo es1").expect(2).stderr, "did you mean `show`?");
+
+    let second = live(&desk, "run relay --live --speed 0.001 --out o");
+    assert_contains(&desk.run("ctl nodes").expect(2).stderr, "2 runs are live");
+    assert_contains(&desk.run("ctl --run o nodes").expect(0).stdout, "relay1..relay100");
+    assert_contains(
+        &desk.run("run relay --live --out o").expect(2).stderr,
+        "is running in this folder",
+    );
+
+    // A run that is killed leaves its files, which must not count.
+    signal("KILL", second.id());
+    second.wait();
+    assert_contains(&desk.run("ctl --run o nodes").expect(1).stderr, "no live run has the folder");
+    assert_contains(&desk.run("ctl nodes").expect(0).stdout, "cut user -> es2");
+    desk.run("ctl quit").expect(0);
+    first.wait().expect(0);
+}
+
+#[test]
+fn a_busy_port_is_named() {
+    let taken = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let (taken_udp, address) =
+        (std::net::UdpSocket::bind("127.0.0.1:0").unwrap(), taken.local_addr().unwrap());
+    let udp = taken_udp.local_addr().unwrap();
+    for (arguments, address) in [
+        (format!("--listen {}", address.port()), address),
+        (format!("--set nodes.es1.kind=external --set nodes.es1.listen=tcp://{address}"), address),
+        (format!("--processes 2 --worker-listen {udp}"), udp),
+    ] {
+        let stderr = Desk::new().run(&format!("{EDGE} {arguments}")).expect(2).stderr;
+        assert_contains(&stderr, &format!("{address}: Address already in use"));
+    }
+}

@@ -1,0 +1,167 @@
+//! The same run across processes, and what happens when one of them goes.
+
+use std::path::Path;
+
+use crate::support::{Desk, Program, Totals, assert_contains, signal};
+
+const ROUGH: &str = r#"
+[[faults]]
+at = "1s"
+do = ["crash es2", "down es3", "cut user1 -> es4", "get user2 3"]
+[[faults]]
+at = "2.5s"
+do = ["link user es delay=300us jitter=250us", "restart es2", "partition user2 / origin"]
+[[faults]]
+at = "4s"
+do = ["up es3", "heal", "mend user es", "link user origin delay=1ms rate=2Mbit/s queue=2", "restart user1"]
+"#;
+
+/// It never ends by itself, and says when it is under way.
+const ENDLESS: &str = r#"run edge --json --out o --processes 3 --set edge.insertion=always --set warmup=0s --set duration=1000d --set interval=1000s --set 'faults=[{at="2s",do="metrics"},{at="3s",do="heal"}]'"#;
+
+#[test]
+fn summary_timeline_and_capture_are_the_same_bytes_however_many_processes() {
+    let desk = Desk::new();
+    desk.write("rough.toml", desk.run("init edge -").stdout + ROUGH);
+    let run = |processes: &str| {
+        let arguments = format!(
+            "run rough.toml --json --processes {processes} --out {processes} --pcap {processes}.pcapng --set warmup=0.5s \
+             --set duration=6s --set nodes.es.count=8 --set edge.k=3 --set nodes.user.count=2 --set edge.insertion=adaptive \
+             --set links.access.jitter=1.5ms --set links.access.loss=5% --set links.access.duplicate=3% \
+             --set links.access.corrupt=3% --set links.backhaul.burst_loss=10% --set outages.es.mean_down=300ms"
+        );
+        let ended = desk.run(&arguments).expect(0);
+        let saved = ["summary.json", "timeline.csv", "topology.toml"]
+            .map(|name| desk.read(&format!("{processes}/{name}")));
+        (ended, saved, std::fs::read(desk.path().join(format!("{processes}.pcapng"))).unwrap())
+    };
+    let (alone, saved, capture) = run("1");
+    for reason in ["loss", "queue", "cut", "down"] {
+        assert!(alone.summary().get(&format!("net.dropped.{reason}")) > 0.0, "{reason}");
+    }
+    for (processes, count) in [("2", 2), ("3", 3), ("each", 11)] {
+        let spread = run(processes);
+        assert_eq!(spread.0.stderr.matches(" is process ").count(), count);
+        assert_eq!(spread.1, saved, "{processes}");
+        assert!(spread.2 == capture, "the captures of 1 and {processes} differ");
+    }
+}
+
+#[test]
+fn every_built_in_is_the_same_in_one_process_and_in_three() {
+    let desk = Desk::new();
+    for line in desk.run("list").stdout.lines() {
+        let name = line.split(' ').next().unwrap();
+        let run = |processes| {
+            desk.run(&format!(
+                "run {name} --json --set warmup=0s --set duration=2s --processes {processes}"
+            ))
+            .expect(0)
+        };
+        let (alone, spread) = (run(1), run(3));
+        assert!(alone.summary().get("net.frames_delivered") > 0.0, "{name}");
+        assert_contains(&spread.stderr, "worker 3");
+        assert!(alone.stdout == spread.stdout, "{name} differs");
+    }
+}
+
+#[test]
+fn a_users_own_program_is_its_own_worker() {
+    let example =
+        Path::new(env!("CARGO_BIN_EXE_cachemu")).with_file_name("examples").join("own_node");
+    assert!(
+        example.exists(),
+        "`cargo test` builds the examples; with --test, run `cargo build --examples` first"
+    );
+    let desk = Desk::new();
+    desk.write("own.toml", include_str!("../../examples/own_node.toml"));
+    let ended =
+        Program::start(&example, desk.path(), "run own.toml --json --processes 2").wait().expect(0);
+    assert_contains(&ended.stderr, "worker 2 (b)");
+    assert_eq!(ended.summary().get("ping.rtt_ms.mean"), 30.0);
+}
+
+#[test]
+fn a_worker_started_by_hand_needs_the_token_and_gets_the_data_files() {
+    let (desk, elsewhere) = (Desk::new(), Desk::new());
+    desk.write("t.txt", "0 1\n1 1\n2 2\n");
+    let run = "run edge --json --set warmup=0s --set duration=5s --set edge.insertion=always --set nodes.user.trace=t.txt";
+    let mut controller =
+        desk.start(&format!("{run} --processes 2 --await-workers 1 --set nodes.user.process=2"));
+    let invitation = controller.wait_for("CACHEMU_TOKEN=");
+    let (token, command) = invitation.split_once(" cachemu ").unwrap();
+    let (secret, certificate) = token.split_once('.').unwrap();
+
+    let join = |token: &str| elsewhere.run(&format!("{command} --token {token}"));
+    assert_contains(
+        &join(&format!("guess.{certificate}")).expect(1).stderr,
+        "refused: its token is wrong",
+    );
+    assert_contains(
+        &join(&format!("{secret}.{}", "0".repeat(64))).expect(1).stderr,
+        "not the pinned one",
+    );
+    assert_contains(&join("guess").expect(2).stderr, "not a run's token");
+    assert_contains(&join(token).expect(0).stderr, "joined as worker 2 (user)");
+
+    let ended = controller.wait().expect(0);
+    assert_eq!(ended.summary().get("edge.completed"), 3.0);
+    assert_eq!(ended.stdout, desk.run(run).stdout);
+}
+
+#[test]
+fn a_killed_or_hung_worker_ends_the_run_with_its_name_and_the_results_so_far() {
+    for (blow, cause) in [("KILL", "SIGKILL"), ("STOP", "")] {
+        let desk = Desk::new();
+        let mut controller = desk.start(&format!("{ENDLESS} --worker-timeout 3s"));
+        let workers = controller.workers(3);
+        controller.wait_for("heal");
+        signal(blow, workers[&1]);
+        let ended = controller.wait().expect(1);
+        assert_contains(&ended.stderr, "error: lost worker 1 (user)");
+        assert_contains(&ended.stderr, cause);
+        let summary = ended.summary();
+        assert!(summary.partial && summary.incomplete && summary.virtual_seconds >= 3.0);
+        assert!(summary.get("edge.requests") > 20.0, "the lost worker's last counts are kept");
+        assert_eq!(desk.read("o/summary.json"), ended.stdout);
+    }
+}
+
+#[test]
+fn no_worker_outlives_its_controller() {
+    let desk = Desk::new();
+    let mut controller = desk.start(&format!("{ENDLESS} --await-workers 1 --worker-timeout 3s"));
+    let invitation = controller.wait_for("CACHEMU_TOKEN=");
+    let (token, command) = invitation.split_once(" cachemu ").unwrap();
+    let by_hand = desk.start(&format!("{command} --token {token}"));
+    controller.wait_for("heal");
+    signal("KILL", controller.id());
+    assert_eq!(controller.wait().code, None);
+    assert_contains(&by_hand.wait().expect(1).stderr, "fallen silent");
+}
+
+#[test]
+fn ctrl_c_gathers_every_workers_counts() {
+    let desk = Desk::new();
+    let mut controller = desk.start(ENDLESS);
+    controller.wait_for("heal");
+    signal("INT", controller.id());
+    let summary = controller.wait().expect(130).summary();
+    assert!(summary.partial && !summary.incomplete);
+    assert_eq!(desk.run("run o --json").expect(0).summary().digest, summary.digest);
+}
+
+#[test]
+fn what_cannot_be_placed_is_refused() {
+    for (arguments, cause) in [
+        (
+            "relay --set nodes.relay.count=129 --processes each",
+            "129 processes, and the limit is 128",
+        ),
+        ("relay --processes 0", "from 1 to 128"),
+        ("relay --processes 2 --await-workers 3", "more than the 2"),
+        ("relay --processes 2 --set nodes.relay.process=3", "pinned to process 3"),
+    ] {
+        assert_contains(&Desk::new().run(&format!("run {arguments}")).expect(2).stderr, cause);
+    }
+}
