@@ -4,11 +4,13 @@
 import argparse
 import json
 import os
+import re
 import subprocess
 import sys
 import time
 from dataclasses import dataclass
 from statistics import median
+from tempfile import TemporaryFile
 
 from program import command
 
@@ -19,30 +21,55 @@ class Sample:
     wall_seconds: float
     cpu_seconds: float
     peak_megabytes: float
+    late_p99_ms: float | None
 
+
+# Two relays in two processes, 1 ms apart, so that every frame crosses from one to the other.
+PAIR = ["nodes.relay.count=2", "nodes.relay.stagger=20us", "duration=10s"]
+TWO = ["--processes", "2"]
 
 CASES: dict[str, list[str]] = {
     "relay, 100 nodes": command("relay", ["duration=30s"]),
     "relay, 10,000 nodes": command("relay", ["nodes.relay.count=10000", "duration=200ms"]),
     "edge": command("edge"),
     "edge, ten times as long": command("edge", ["duration=10h"]),
+    "edge, 3 processes": command("edge", [], "--processes", "3"),
+    "2 processes, 100 frames a window": command("relay", [*PAIR, "nodes.relay.frames=50"], *TWO),
+    "2 processes, live at 10,000 frames a second": command(
+        "relay", [*PAIR, "nodes.relay.frames=5", "nodes.relay.stagger=200us"], *TWO, "--live"
+    ),
 }
 
 
 def measure(arguments: list[str]) -> Sample:
-    """The peak is at least this script's size, which a child has until it starts the program."""
+    """CPU time covers the workers too. The peak is that of the largest process, or of this one."""
     started = time.perf_counter()
-    with subprocess.Popen([*arguments, "--quiet"], stdout=subprocess.PIPE) as child:
-        assert child.stdout is not None
-        output = child.stdout.read()
+    with TemporaryFile("w+") as output, TemporaryFile("w+") as log:
+        child = subprocess.Popen(arguments, stdin=subprocess.DEVNULL, stdout=output, stderr=log)
         _, status, usage = os.wait4(child.pid, 0)
         child.returncode = os.waitstatus_to_exitcode(status)
-    wall_seconds = time.perf_counter() - started
-    if child.returncode != 0:
-        sys.exit(f"failed: {' '.join(arguments)}")
-    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    frames = json.loads(output)["metrics"]["net.frames_delivered"]
-    return Sample(frames, wall_seconds, usage.ru_utime + usage.ru_stime, peak_bytes / 1e6)
+        wall_seconds = time.perf_counter() - started
+        output.seek(0)
+        log.seek(0)
+        if child.returncode != 0:
+            sys.exit(log.read())
+        frames = json.load(output)["metrics"]["net.frames_delivered"]
+        late = re.search(r"lateness: .* p99 ([\d.]+) ms", log.read())
+    peak_megabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    cpu_seconds = usage.ru_utime + usage.ru_stime
+    return Sample(
+        frames, wall_seconds, cpu_seconds, peak_megabytes, float(late[1]) if late else None
+    )
+
+
+def row(samples: list[Sample]) -> list[str]:
+    frames = samples[0].frames
+    wall = median(sample.wall_seconds for sample in samples)
+    cpu = median(sample.cpu_seconds for sample in samples)
+    peak = median(sample.peak_megabytes for sample in samples)
+    late = [sample.late_p99_ms for sample in samples if sample.late_p99_ms is not None]
+    rates = [f"{round(frames / seconds, -3):,.0f}" for seconds in (wall, cpu)]
+    return [f"{wall:.1f}", *rates, f"{peak:.0f}", f"{median(late):.2f}" if late else ""]
 
 
 def main() -> None:
@@ -50,16 +77,12 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--only", default="", help="measure only the cases whose name holds this")
     options = parser.parse_args()
-    print("| Work | Frames | Wall s | CPU s | Frames per CPU second | Peak MB |")
+    print("| Work | Seconds | Frames a second | Per CPU second | Peak MB | p99 lateness, ms |")
     print("|---|---|---|---|---|---|")
     for name, arguments in CASES.items():
         if options.only in name:
-            samples = [measure(arguments) for _ in range(options.runs)]
-            frames, cpu = samples[0].frames, median(sample.cpu_seconds for sample in samples)
-            wall = median(sample.wall_seconds for sample in samples)
-            peak = median(sample.peak_megabytes for sample in samples)
-            figures = f"{frames:,} | {wall:.2f} | {cpu:.2f} | {frames / cpu:,.0f} | {peak:.0f}"
-            print(f"| {name} | {figures} |", flush=True)
+            cells = row([measure(arguments) for _ in range(options.runs)])
+            print("|", " | ".join([name, *cells]), "|", flush=True)
 
 
 if __name__ == "__main__":

@@ -128,7 +128,8 @@ function draw(plot, run, chart) {
   plot.replaceChildren(
     ...levels,
     ...times,
-    ...marks, svg("path", { class: "series", d: path.join("") }),
+    ...marks,
+    svg("path", { class: "series", d: path.join("") }),
   );
   return points[points.length - 1][1];
 }

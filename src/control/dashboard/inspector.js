@@ -49,7 +49,7 @@ function nodePanel(run, node) {
   const { nodes, links } = run.topology;
   const { name, kind, role, label, takes_get } = nodes[node];
   const [status, about, facts] = [
-    h("span", { role: "status" }),
+    h("span", { ariaLive: "polite" }),
     h("p", { className: "soft" }),
     h("div"),
   ];
@@ -102,7 +102,7 @@ function nodePanel(run, node) {
 function linkPanel(run, link) {
   const ends = run.topology.links[link];
   const [a, b] = ends.map((end) => run.topology.nodes[end].name);
-  const [status, facts] = [h("span", { role: "status" }), h("div")];
+  const [status, facts] = [h("span", { ariaLive: "polite" }), h("div")];
   const change = prompt(
     { placeholder: "delay=50ms loss=5%", ariaLabel: "Link settings" },
     "Change",

@@ -1,0 +1,166 @@
+// Uses the dashboard in headless Chromium, as a person would: node --test scripts/check_dashboard.js
+
+import assert from "node:assert/strict";
+import { after, test } from "node:test";
+import { launchBrowser, withDashboard } from "./live_page.js";
+
+/** @import {Page} from "playwright-core" */
+
+const browser = await launchBrowser();
+after(() => browser.close());
+
+/** One content on six servers that are always up: it can lose one, and no chance is involved. */
+const SIX_SERVERS = [
+  "warmup=1s",
+  "outages=",
+  "nodes.es.count=6",
+  "catalog.contents=1",
+  "edge.insertion=static",
+];
+
+/** @type {(page: Page, title: string, value: string) => Promise<void>} */
+function chartShows(page, title, value) {
+  return page
+    .getByRole("figure", { name: title })
+    .locator("output")
+    .getByText(value, { exact: true })
+    .waitFor();
+}
+
+/** @type {(page: Page, label: string) => Promise<[number, number]>} Where a node is drawn. */
+async function position(page, label) {
+  const box = await page.getByRole("button", { name: label, exact: true }).boundingBox();
+  assert(box);
+  return [box.x + box.width / 2, box.y + 13];
+}
+
+/** @type {(page: Page, x: number, y: number) => Promise<string>} The colour of one pixel of the map. */
+function pixel(page, x, y) {
+  return page.locator("canvas").evaluate(
+    (/** @type {HTMLCanvasElement} */ canvas, [x, y]) => {
+      const { left, top } = canvas.getBoundingClientRect();
+      return String(canvas.getContext("2d")?.getImageData(x - left, y - top, 1, 1).data);
+    },
+    [x, y],
+  );
+}
+
+test("clicking servers down changes their state, the chunks and the charts", () =>
+  withDashboard(browser, "edge", SIX_SERVERS, async (page) => {
+    const [panel, chunks] = ["Selection", "Chunks"].map((name) =>
+      page.getByRole("region", { name }),
+    );
+    await chartShows(page, "Restored from chunks", "100%");
+    await chartShows(page, "Nodes up", "8");
+    await chunks.getByText("can lose 1").waitFor();
+    const line = page.getByRole("figure", { name: "Nodes up" }).locator(".series");
+    const levels = async () => new Set((await line.getAttribute("d"))?.match(/ [\d.]+/g)).size;
+    assert.equal(await levels(), 1);
+
+    const [x, y] = await position(page, "es3, up");
+    const filled = await pixel(page, x - 4, y - 4);
+    await page.mouse.click(x, y);
+    await panel.getByRole("cell", { name: "1,000", exact: true }).first().waitFor();
+    await panel.getByRole("button", { name: "Down" }).click();
+    await panel.getByRole("heading", { name: "es3 ⊘ down" }).waitFor();
+    await page.getByRole("button", { name: "es3, down" }).waitFor();
+    assert.notEqual(await pixel(page, x - 4, y - 4), filled);
+    await chartShows(page, "Nodes up", "7");
+    assert.equal(await levels(), 2);
+    await page.locator(".mark text", { hasText: "down es3" }).waitFor();
+    await chunks.getByText("none to spare").waitFor();
+
+    await chunks.getByRole("button", { name: "Toggle es4" }).click();
+    await chunks.getByText("origin, 1 short").waitFor();
+    await chartShows(page, "Restored from chunks", "0%");
+  }));
+
+test("a link can be clicked, changed and cut", () =>
+  withDashboard(browser, "edge", SIX_SERVERS, async (page) => {
+    const [[x1, y1], [x2, y2]] = [
+      await position(page, "user, up"),
+      await position(page, "es2, up"),
+    ];
+    await page.mouse.click((x1 + x2) / 2, (y1 + y2) / 2);
+    await page.getByLabel("Link settings").fill("loss=5%");
+    await page.keyboard.press("Enter");
+    await page.getByText("delay=2ms rate=1Gbit/s loss=0.05").first().waitFor();
+    await page.getByRole("button", { name: "Cut", exact: true }).click();
+    await page.getByRole("heading", { name: "user – es2 ✕ cut" }).waitFor();
+    await page.getByText("none to spare").waitFor();
+  }));
+
+test("the keyboard alone pauses, steps and fails a server", () =>
+  withDashboard(browser, "edge", SIX_SERVERS, async (page) => {
+    /** @type {(target: import("playwright-core").Locator) => Promise<void>} */
+    const tabTo = async (target) => {
+      for (
+        let presses = 0;
+        !(await target.evaluate((element) => element === document.activeElement));
+        presses++
+      ) {
+        assert(presses < 20, "Tab never reaches it");
+        await page.keyboard.press("Tab");
+      }
+    };
+    const time = async () => Number((await page.locator(".time").textContent())?.split(":")[1]);
+    await page.getByText("running", { exact: true }).waitFor();
+    await tabTo(page.getByRole("button", { name: "Pause" }));
+    await page.keyboard.press("Enter");
+    await page.getByText("paused", { exact: true }).waitFor();
+    const before = await time();
+    await page.keyboard.press("Tab");
+    await page.keyboard.type("2s\n");
+    await page
+      .getByText(`0:${(before + 2).toFixed(3).padStart(6, "0")}`, { exact: true })
+      .waitFor();
+
+    await tabTo(page.getByRole("application"));
+    for (const key of ["ArrowUp", "ArrowUp", "Enter", "Tab", "Tab", "Enter"])
+      await page.keyboard.press(key);
+    await page.getByRole("heading", { name: "es1 ✕ crashed" }).waitFor();
+  }));
+
+test("a user's text stays text, and a slip gets a hint", () => {
+  const markup = "<img src=x onerror=alert(1)>";
+  return withDashboard(
+    browser,
+    "edge",
+    [...SIX_SERVERS, `nodes.es1.label=${markup}`],
+    async (page) => {
+      await page.mouse.click(...(await position(page, "es1, up")));
+      await page
+        .getByRole("region", { name: "Selection" })
+        .getByText(markup, { exact: true })
+        .waitFor();
+      const [box, log] = [page.getByLabel("Command", { exact: true }), page.getByRole("log")];
+      for (const [typed, shown] of [
+        ["show es1", `es1 (${markup})`],
+        [`down ${markup}`, "unknown node `<img`"],
+        ["dwon es1", "did you mean `down`?"],
+      ]) {
+        await box.fill(typed);
+        await box.press("Enter");
+        await log.getByText(shown).waitFor();
+      }
+      assert.equal(await page.locator("img").count(), 0);
+      await box.fill("quit");
+      await box.press("Enter");
+      await page.getByRole("banner").getByText("the run has ended").waitFor();
+    },
+  );
+});
+
+test("one of 5,000 nodes can be found and failed", () =>
+  withDashboard(
+    browser,
+    "relay",
+    ["nodes.relay.count=5000", "links.ring.delay=1s", "duration=1h"],
+    async (page) => {
+      await page.getByLabel("Find a node").fill("relay4321");
+      await page.keyboard.press("Enter");
+      await page.getByRole("button", { name: "Down" }).click();
+      await page.getByRole("button", { name: "relay4321, down" }).waitFor();
+      await chartShows(page, "Nodes up", "4,999");
+    },
+  ));
