@@ -8,6 +8,11 @@ packages=()
 need() { "${@:2}" >/dev/null 2>&1 || packages+=("$1"); }
 need build-essential cc --version
 need curl curl --version
+need tshark tshark --version
+need lua-check luacheck --version
+need chromium chromium --version
+need fonts-dejavu-core test -d /usr/share/fonts/truetype/dejavu
+need npm npm --version
 need python3-venv python3 -c "import ensurepip"
 if ((${#packages[@]})); then
     as_root=(env DEBIAN_FRONTEND=noninteractive)
@@ -25,3 +30,4 @@ fi
 
 [[ -x "$tools/python/bin/pip" ]] || python3 -m venv "$tools/python"
 "$tools/python/bin/pip" install --quiet --disable-pip-version-check --requirement .ci/requirements.txt
+npm ci --silent --no-audit --no-fund

@@ -5,9 +5,11 @@ import { once } from "node:events";
 import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { createInterface } from "node:readline";
+import { fileURLToPath } from "node:url";
 import { chromium } from "playwright-core";
 
-const PROGRAM = process.env.CACHEMU ?? join(import.meta.dirname, "../target/release/cachemu");
+const PROGRAM =
+  process.env.CACHEMU ?? fileURLToPath(new URL("../target/release/cachemu", import.meta.url));
 
 /** @returns {Promise<import("playwright-core").Browser>} */
 export function launchBrowser() {
