@@ -4,6 +4,8 @@
 import termios
 import time
 from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pexpect
 import pyte
@@ -21,7 +23,7 @@ class Terminal:
     def __init__(self, arguments: list[str]) -> None:
         self.screen = pyte.Screen(120, 200)
         self.stream = pyte.ByteStream(self.screen)
-        command = ["TERM=xterm", PROGRAM, *arguments]
+        command = ["--default-signal=HUP", "TERM=xterm", PROGRAM, *arguments]
         self.child: pexpect.spawn[bytes] = pexpect.spawn("env", command, dimensions=(200, 120))
 
     def lines(self) -> list[str]:
@@ -100,6 +102,17 @@ def check_end_under_the_prompt(checks: Checks) -> None:
     checks.expect(not any(PROMPT in line for line in terminal.lines()), "and the prompt is gone")
 
 
+def check_hangup(checks: Checks) -> None:
+    with TemporaryDirectory() as folder:
+        terminal = Terminal([*LIVE, "--out", folder])
+        terminal.type("", "")
+        terminal.type("down es3\r", "", above="s] down es3")
+        terminal.child.ptyproc.fileobj.close()
+        terminal.child.wait()
+        saved = Path(folder, "topology.toml")
+        checks.expect(saved.exists() and "down es3" in saved.read_text(), "a closed terminal saves")
+
+
 def check_progress(checks: Checks) -> None:
     terminal = Terminal(["run", "relay", "--set", "duration=1h"])
     terminal.wait("a progress bar", lambda lines: "% of 1h" in lines[-1])
@@ -109,7 +122,7 @@ def check_progress(checks: Checks) -> None:
 
 def main() -> None:
     checks = Checks()
-    for check in [check_editing, check_logs, check_end_under_the_prompt, check_progress]:
+    for check in [check_editing, check_logs, check_end_under_the_prompt, check_hangup, check_progress]:
         check(checks)
     checks.finish()
 

@@ -17,8 +17,8 @@ pub(super) struct Args {
     /// Print the API's answer as JSON
     #[arg(long)]
     json: bool,
-    /// A command, as typed at the console
-    #[arg(required = true, trailing_var_arg = true, allow_hyphen_values = true)]
+    /// A command, as typed at the console. Quote one that has `->`
+    #[arg(required = true)]
     command: Vec<String>,
 }
 

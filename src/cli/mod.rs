@@ -3,6 +3,7 @@
 mod check;
 mod ctl;
 mod edge;
+mod import;
 mod init;
 mod list;
 mod logging;
@@ -42,6 +43,7 @@ enum Command {
     Check(check::Args),
     List(list::Args),
     Init(init::Args),
+    Import(import::Args),
     Ctl(ctl::Args),
     Worker(worker::Args),
     /// Decode, encode, read and send frames
@@ -105,6 +107,7 @@ pub fn main(registry: &Registry) -> ExitCode {
         Command::Check(args) => check::run(&args, registry),
         Command::List(args) => list::run(&args),
         Command::Init(args) => init::run(&args),
+        Command::Import(args) => import::run(&args, registry),
         Command::Ctl(args) => ctl::run(&args),
         Command::Worker(args) => worker::run(&args, registry),
         Command::Wire(command) => wire::run(&command),

@@ -10,7 +10,7 @@ use serde_json::Value;
 
 use super::{Failure, output};
 use crate::{
-    cluster::{Answer, Fingerprint, Probe},
+    cluster::{Answer, Fingerprint, NoSuchPeer, Probe},
     input::{Address, Place},
     units::Span,
     wire::{Frame, json, pcapng},
@@ -129,9 +129,10 @@ fn send(args: &Send) -> Result<(), Failure> {
         .enable_all()
         .build()
         .map_err(Failure::system)?;
-    runtime
-        .block_on(probe.run(print))
-        .map_err(|error| Failure::Failed(format!("{}: {error}", args.address)))?;
+    runtime.block_on(probe.run(print)).map_err(|error| {
+        let failure = if error.is::<NoSuchPeer>() { Failure::BadInput } else { Failure::Failed };
+        failure(format!("{}: {error}", args.address))
+    })?;
     match args.count {
         Some(count) if answers < count => {
             return Err(Failure::Failed(format!(

@@ -15,7 +15,7 @@ use super::{
 };
 use crate::{
     engine::{
-        Arrival, Direction, Fault, Model, NetworkState, NodeId, NodeStatus, Output, Snapshot,
+        Arrival, Direction, Fault, Model, NetworkState, NodeId, NodeStatus, Output, Route, Snapshot,
     },
     units::{Span, Time},
 };
@@ -41,6 +41,8 @@ pub(crate) struct Coordinator {
     output: Output,
     /// Every command so far, for a worker that starts again.
     history: Vec<(Time, String)>,
+    /// The prefixes that nodes offer at present, likewise.
+    offers: Vec<Route>,
     losses: Vec<Loss>,
     has_lost_counts: bool,
     /// After the members, so that it outlives their connections.
@@ -79,6 +81,7 @@ impl Coordinator {
             now: Time::ZERO,
             output: Output::default(),
             history: Vec::new(),
+            offers: Vec::new(),
             losses: Vec::new(),
             has_lost_counts: false,
             placement,
@@ -91,7 +94,8 @@ impl Coordinator {
 
     fn renew_window(&mut self) {
         let delays = self.crossings.iter().map(|way| self.state.way(*way).settings.least_delay());
-        self.window = delays.min().unwrap_or(Time::NEVER - Time::ZERO);
+        let announcements = (self.members.len() > 1).then(|| self.model.announcement_delay());
+        self.window = delays.chain(announcements).min().unwrap_or(Time::NEVER - Time::ZERO);
     }
 
     /// Every event before this has happened, and none after.
@@ -183,6 +187,9 @@ impl Coordinator {
     pub(crate) fn apply(&mut self, line: &str, fault: &Fault) -> Result<(), RunError> {
         self.state.apply(fault);
         self.renew_window();
+        if let Fault::Crash(nodes) | Fault::Restart(nodes) = fault {
+            self.offers.retain(|route| !nodes.contains(&route.node));
+        }
         if self.crew.is_some() {
             self.history.push((self.now, line.to_owned()));
         }
@@ -197,6 +204,9 @@ impl Coordinator {
                 let caught_up = self.members[index].replace(channel, &self.history, self.now);
                 caught_up
                     .map_err(|cause| format!("{} did not catch up: {cause}", crew.name(index)))?;
+                for route in self.offers.clone() {
+                    self.members[index].post(Arrival::of_route(self.now, route));
+                }
             }
         }
         Ok(())
@@ -236,8 +246,15 @@ impl Coordinator {
         Ok(shown)
     }
 
+    /// Hands a frame to its node's member, and news of a route to every member but that.
     pub(crate) fn post(&mut self, arrival: Arrival) {
-        self.members[self.placement.owner(arrival.node(&self.model))].post(arrival);
+        let owner = self.placement.owner(arrival.node(&self.model));
+        let Some(route) = arrival.route() else { return self.members[owner].post(arrival) };
+        self.offers.retain(|other| (other.node, &other.prefix) != (route.node, &route.prefix));
+        self.offers.extend(route.is_offered.then(|| route.clone()));
+        for index in self.everyone().into_iter().filter(|index| *index != owner) {
+            self.members[index].post(arrival.clone());
+        }
     }
 
     fn everyone(&self) -> Vec<usize> {

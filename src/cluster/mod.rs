@@ -18,7 +18,7 @@ pub(crate) use coordinator::Coordinator;
 pub(crate) use crew::{Crew, CrewOptions, TOKEN_VARIABLE};
 pub(crate) use face::{Faces, Inbound};
 pub(crate) use placement::{Placement, Processes};
-pub(crate) use probe::{Answer, Probe};
+pub(crate) use probe::{Answer, NoSuchPeer, Probe};
 pub(crate) use quic::Fingerprint;
 pub(crate) use worker::work;
 

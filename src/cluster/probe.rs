@@ -25,6 +25,11 @@ const GREETING: Duration = Duration::from_millis(500);
 
 type Error = Box<dyn std::error::Error + Send + Sync>;
 
+/// The neighbour that the user named is not there.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(crate) struct NoSuchPeer(String);
+
 #[derive(Debug)]
 pub(crate) struct Probe {
     pub(crate) address: Address,
@@ -135,11 +140,11 @@ impl Probe {
             }
         };
         let port = port.ok_or_else(|| {
-            unknown(
+            NoSuchPeer(unknown(
                 "neighbour",
                 self.peer.as_deref().unwrap_or_default(),
                 peers.iter().map(String::as_str),
-            )
+            ))
         })?;
         let mut bytes = BytesMut::new();
         face::codec().encode(face::pack(port as u16, &self.frame), &mut bytes)?;

@@ -9,7 +9,8 @@ use std::{
 
 use crate::{
     cluster::RunError,
-    engine::{Direction, Model, Sighting},
+    engine::{self, Direction, Model, NodeId, Sighting},
+    topology::Scenario,
     wire::pcapng::{Record, Writer},
 };
 
@@ -17,44 +18,68 @@ pub(super) struct Capture {
     writer: Writer<BufWriter<File>>,
     path: PathBuf,
     model: Arc<Model>,
-    /// The link behind each interface, in order.
+    /// The interfaces are these links, and then the outside faces of these routers.
     links: Vec<usize>,
+    routers: Vec<NodeId>,
 }
 
 impl Capture {
-    /// It has an interface for each link of the nodes that `chosen` marks.
+    /// It has an interface for each link of the nodes that `chosen` marks, and one for each that has faces.
     pub(super) fn new(
         file: File,
         path: &Path,
-        model: &Arc<Model>,
+        scenario: &Scenario,
         chosen: &[bool],
         snap_len: usize,
     ) -> Result<Self, RunError> {
-        let network = &model.network;
+        let network = scenario.network();
         let is_chosen = |way: &Direction| {
             chosen[network.sender(*way).index()] || chosen[network.receiver(*way).0.index()]
         };
         let ways: Vec<_> = network.directions().step_by(2).filter(is_chosen).collect();
-        let names = ways.iter().map(|way| network.end_names(*way)).map(|(a, b)| format!("{a}:{b}"));
-        let writer = Writer::new(BufWriter::new(file), names, snap_len)
-            .map_err(|error| cannot_write(path, &error))?;
+        let routers = scenario
+            .externals
+            .iter()
+            .filter(|external| external.is_router)
+            .map(|external| external.node);
+        let mut routers: Vec<_> = routers.filter(|node| chosen[node.index()]).collect();
+        routers.sort_unstable();
+        let ends = ways
+            .iter()
+            .map(|way| network.end_names(*way))
+            .chain(routers.iter().map(|node| (network.name(*node), "#")));
+        let writer =
+            Writer::new(BufWriter::new(file), ends.map(|(a, b)| format!("{a}:{b}")), snap_len);
+        let (writer, model) =
+            (writer.map_err(|error| cannot_write(path, &error))?, scenario.model.clone());
         Ok(Self {
             writer,
             path: path.to_owned(),
-            model: model.clone(),
+            model,
             links: ways.iter().map(|way| way.link()).collect(),
+            routers,
         })
     }
 
     pub(super) fn write(&mut self, sighting: Sighting) -> Result<(), RunError> {
-        let Sighting { at, direction, is_arrival, frame } = sighting;
-        let (from, to) = self.model.network.end_names(direction);
-        let interface = self.links.partition_point(|link| *link < direction.link()) as u32;
+        let (Sighting { at, path, is_arrival, frame }, network) = (sighting, &self.model.network);
+        let (interface, from, to) = match path {
+            engine::Path::Link(way) => {
+                let (from, to) = network.end_names(way);
+                (self.links.partition_point(|link| *link < way.link()), from.into(), to.into())
+            }
+            engine::Path::Face(node, face) => {
+                let interface =
+                    self.links.len() + self.routers.partition_point(|other| *other < node);
+                let (node, face) = (network.name(node).into(), face.to_string());
+                if is_arrival { (interface, face, node) } else { (interface, node, face) }
+            }
+        };
         let record = Record {
             at,
-            interface,
-            from: from.into(),
-            to: to.into(),
+            interface: interface as u32,
+            from,
+            to,
             is_arrival,
             length: frame.len(),
             frame,

@@ -1,6 +1,6 @@
 //! Setting a run up: its processes, its capture, and the recording of outside programs.
 
-use std::path::Path;
+use std::{fs::File, io::Read, path::Path};
 
 use super::{Run, capture::Capture};
 use crate::{
@@ -8,7 +8,10 @@ use crate::{
     input::{InputError, Place},
     report::{Folder, create_file},
     topology::{Feed, Scenario},
-    wire::{Frame, pcapng::WIRESHARK_SNAP_LEN},
+    wire::{
+        Frame,
+        pcapng::{WIRESHARK_SNAP_LEN, is_pcapng},
+    },
 };
 
 #[derive(Debug, thiserror::Error)]
@@ -37,10 +40,11 @@ impl Launch<'_> {
         let (model, placement) = (scenario.model.clone(), self.place(&scenario)?);
         let (captured, outside) = (self.captured(&scenario)?, self.outside(&scenario)?);
         let capture = |path| -> Result<_, LaunchError> {
+            self.check_pcap(path)?;
             Ok(Capture::new(
                 create_file(path, self.force)?,
                 path,
-                &model,
+                &scenario,
                 &captured,
                 WIRESHARK_SNAP_LEN,
             )?)
@@ -53,7 +57,7 @@ impl Launch<'_> {
                 Capture::new(
                     create_file(&path, self.force)?,
                     &path,
-                    &model,
+                    &scenario,
                     &outside,
                     Frame::MAX_LEN,
                 )?,
@@ -75,6 +79,27 @@ impl Launch<'_> {
         let mut run = Run::unstarted(scenario, coordinator);
         (run.capture, run.recording, run.is_live) = (capture, recording, self.is_live);
         Ok(run.started())
+    }
+
+    /// `--force` replaces an earlier capture, but a slip must not cost a topology or a result.
+    fn check_pcap(&self, path: &Path) -> Result<(), InputError> {
+        let mut start = Vec::new();
+        if path.is_file() {
+            let _ = File::open(path).and_then(|file| file.take(4).read_to_end(&mut start));
+        }
+        let cause = match path {
+            _ if path.as_os_str() == "-" => {
+                "standard output is for the report; name a file or a named pipe"
+            }
+            _ if self.folder.is_some_and(|folder| folder.will_write(path)) => {
+                "--out writes a result there"
+            }
+            _ if !start.is_empty() && !is_pcapng(&start) => {
+                "this file exists and is no capture, so it is not overwritten"
+            }
+            _ => return Ok(()),
+        };
+        Err(Place::named(format!("--pcap {}", path.display())).error(cause))
     }
 
     fn place(&self, scenario: &Scenario) -> Result<Placement, InputError> {
@@ -113,6 +138,8 @@ impl Launch<'_> {
         let mut outside = vec![false; scenario.network().nodes().len()];
         for external in &scenario.externals {
             match &external.feed {
+                // A router is of use without its faces.
+                Feed::Live(..) if !self.is_live && external.is_router => {}
                 Feed::Live(_, place) if !self.is_live => {
                     return Err(place.error("an outside program needs the real clock: add --live, or name a recording in `replay`"));
                 }

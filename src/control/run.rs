@@ -5,7 +5,7 @@ use std::{collections::VecDeque, fmt};
 use super::{capture::Capture, look};
 use crate::{
     cluster::{Coordinator, RunError},
-    engine::{Arrival, Command, Direction, Fault, NodeId, Sighting, set_log_time},
+    engine::{Arrival, Command, Fault, NodeId, Path, Sighting, set_log_time},
     metrics::Figures,
     report::{Timeline, metrics_table},
     topology::{Feed, Scenario, Scheduled},
@@ -33,7 +33,7 @@ pub enum CommandError {
 pub(super) enum Notice {
     /// A command has been carried out, or for the clock is due.
     Command(Time, String, Command),
-    /// A frame has reached an external node.
+    /// A frame is for an outside program.
     Outside(Sighting),
 }
 
@@ -229,9 +229,10 @@ impl Run {
         self.replies.drain(..).map(|(_, text)| text).collect()
     }
 
-    /// Has an external node send, now, a frame that came from its program.
-    pub(super) fn inject(&mut self, direction: Direction, frame: Frame) -> Result<(), RunError> {
-        let sighting = Sighting { at: self.now(), direction, is_arrival: false, frame };
+    /// Takes in, now, a frame that came from an outside program.
+    pub(super) fn inject(&mut self, path: Path, frame: Frame) -> Result<(), RunError> {
+        let sighting =
+            Sighting { at: self.now(), path, is_arrival: matches!(path, Path::Face(..)), frame };
         self.coordinator.post(Arrival::from_outside(
             &self.scenario.model,
             sighting.clone(),
@@ -328,6 +329,15 @@ impl Run {
             Command::Help => return Ok(look::help()),
             Command::Fault(fault) => {
                 tracing::info!("{line}");
+                if let Fault::Up(nodes) = fault
+                    && let Some(node) =
+                        nodes.iter().find(|node| coordinator.state().has_crashed(**node))
+                {
+                    tracing::warn!(
+                        "{} has crashed, and stays so until `restart`",
+                        model.network.name(*node)
+                    );
+                }
                 coordinator.apply(line, fault)?;
             }
             Command::Quit => self.end = coordinator.now(),

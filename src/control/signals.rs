@@ -1,4 +1,4 @@
-//! Ctrl-C and SIGTERM.
+//! Ctrl-C, SIGTERM, and a terminal that goes away.
 
 use std::io;
 
@@ -14,6 +14,10 @@ pub(crate) fn on_interrupt(runtime: &Handle, stop: CancellationToken) -> io::Res
     let _context = runtime.enter();
     let (mut interrupt, mut terminate) =
         (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    if !ignores_hangup() {
+        let (mut hangup, stop) = (signal(SignalKind::hangup())?, stop.clone());
+        runtime.spawn(async move { hangup.recv().await.map(|()| stop.cancel()) });
+    }
     runtime.spawn(async move {
         let mut first = None;
         loop {
@@ -29,4 +33,13 @@ pub(crate) fn on_interrupt(runtime: &Handle, stop: CancellationToken) -> io::Res
         }
     });
     Ok(())
+}
+
+/// Whether the run was started under `nohup`, which a handler of ours would undo.
+fn ignores_hangup() -> bool {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status
+        .lines()
+        .find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    mask.is_none_or(|mask| mask & 1 == 1)
 }

@@ -3,11 +3,13 @@
 use std::{cell::RefCell, fmt, future::poll_fn, rc::Rc, sync::Arc, task::Poll};
 
 use super::{
-    Model, Network, NextHop, NodeId, Port, Request, Sighting, net_metrics as net,
+    Arrival, Face, Model, Network, NextHop, NodeId, Path, Port, Request, Route, Sighting,
+    exchange::Cargo,
+    net_metrics as net,
     world::{Mailbox, Pending, World},
 };
 use crate::{
-    metrics::{Counter, Histogram, Requests},
+    metrics::{Counter, Histogram, Level, Requests},
     random::Random,
     units::{Span, Time},
     wire::{Frame, ndn::Name},
@@ -29,6 +31,15 @@ pub enum Event {
     Timer(u64),
     /// The `get` command asks a client for this content. Answer with [`Context::reply`].
     Get(u64),
+    /// A frame has come from a program that is connected to this node. Only routers have such faces.
+    FaceFrame {
+        /// Which connection.
+        face: Face,
+        /// What.
+        frame: Frame,
+    },
+    /// That connection has ended.
+    FaceClosed(Face),
 }
 
 /// Names a timer, to cancel it.
@@ -65,16 +76,17 @@ impl Context {
 
     /// Waits for the next frame, timer or command.
     pub async fn next(&mut self) -> Event {
-        self.next_showing(|| serde_json::Value::Null).await
+        self.next_showing(|_| serde_json::Value::Null).await
     }
 
-    /// Like [`Self::next`]. If a user looks at the node meanwhile, they see what `show` returns.
-    pub async fn next_showing(&mut self, show: impl Fn() -> serde_json::Value) -> Event {
+    /// Like [`Self::next`]. If a user looks at the node meanwhile, they see what `show` returns,
+    /// which must change nothing.
+    pub async fn next_showing(&mut self, show: impl Fn(&Self) -> serde_json::Value) -> Event {
         poll_fn(|_| {
             let mail = std::mem::replace(&mut self.world.borrow_mut().mailbox, Mailbox::Waiting);
             match mail {
                 Mailbox::Event(event) => return Poll::Ready(event),
-                Mailbox::Show => self.world.borrow_mut().mailbox = Mailbox::Shown(show()),
+                Mailbox::Show => self.world.borrow_mut().mailbox = Mailbox::Shown(show(self)),
                 _ => {}
             }
             Poll::Pending
@@ -134,6 +146,28 @@ impl Context {
         let mut world = self.world.borrow_mut();
         let routes = world.routes.as_mut();
         routes.map_or_else(Rc::default, |routes| routes.next_hops(&self.model, self.node, name))
+    }
+
+    /// Every prefix to which the routing view has a way from here, with its next hops.
+    pub(crate) fn routes(&self) -> Vec<(Name, Rc<[NextHop]>)> {
+        let prefixes: Vec<_> = self
+            .world
+            .borrow()
+            .routes
+            .iter()
+            .flat_map(|routes| routes.prefixes())
+            .cloned()
+            .collect();
+        let routes = prefixes.into_iter().map(|prefix| (self.next_hops(&prefix), prefix));
+        let own = routes.filter(|(hops, prefix)| {
+            hops.first().is_some_and(|hop| hop.prefix_len == prefix.len())
+        });
+        own.map(|(hops, prefix)| (prefix, hops)).collect()
+    }
+
+    /// Whether routes may lead through a node.
+    pub(crate) fn forwards(&self, node: NodeId) -> bool {
+        self.model.program(node).forwards
     }
 
     /// Asks for [`Event::Timer`] with `token` after so long.
@@ -206,8 +240,12 @@ impl Context {
 
     /// Counts a frame that made no sense, in `net.frames_malformed`.
     pub fn malformed(&self, port: Port, cause: impl fmt::Display) {
+        self.malformed_from(self.network().name(self.peer(port)), cause);
+    }
+
+    pub(crate) fn malformed_from(&self, sender: impl fmt::Display, cause: impl fmt::Display) {
         self.add_always(net::MALFORMED, 1);
-        tracing::debug!("malformed frame from {}: {cause}", self.network().name(self.peer(port)));
+        tracing::debug!("malformed frame from {sender}: {cause}");
     }
 
     /// Tells the user something that they asked for, such as how a `get` was served.
@@ -219,7 +257,34 @@ impl Context {
     /// Hands a frame that arrived on `port` to the outside program that stands in for this node.
     pub(crate) fn pass_outside(&self, port: Port, frame: Frame) {
         let direction = self.model.network.direction(self.node, port).reverse();
-        let sighting = Sighting { at: self.now(), direction, is_arrival: true, frame };
+        let sighting =
+            Sighting { at: self.now(), path: Path::Link(direction), is_arrival: true, frame };
         self.world.borrow_mut().output.outside.push(sighting);
+    }
+
+    /// Sends a frame to a program that is connected to this node.
+    pub(crate) fn send_to_face(&self, face: Face, frame: Frame) {
+        let (world, path) = (&mut *self.world.borrow_mut(), Path::Face(self.node, face));
+        world.capture(self.node, path, false, &frame);
+        world.output.outside.push(Sighting { at: world.now, path, is_arrival: false, frame });
+    }
+
+    /// Tells every copy of the routing view, after its delay, whether this node leads to `prefix`.
+    pub(crate) fn set_route(&self, prefix: &Name, is_offered: bool) {
+        let world = &mut *self.world.borrow_mut();
+        let route = Route { node: self.node, prefix: prefix.to_string(), is_offered };
+        let (at, stamp) = (
+            world.now + self.model.announcement_delay(),
+            world.nodes[self.node.index()].source.stamp(),
+        );
+        world.output.departures.push(Arrival { at, stamp, cargo: Cargo::Route(route.clone()) });
+        world.accept(Arrival { at, stamp, cargo: Cargo::Route(route) });
+    }
+
+    /// Sets a level. A crash sets it to zero.
+    pub fn set_level(&self, Level(counter): Level, value: u64) {
+        let world = &mut *self.world.borrow_mut();
+        let index = world.counter_index(self.node, counter);
+        world.tally.counters[index] = value;
     }
 }

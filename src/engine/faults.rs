@@ -87,6 +87,9 @@ impl World {
 
     /// Disowns the events of a task that has been dropped.
     fn end_life(&mut self, node: NodeId) {
+        for level in self.model.schema.levels(node.index()) {
+            self.tally.counters[level] = 0;
+        }
         let state = &mut self.nodes[node.index()];
         state.life += 1;
         for slot in state.held.drain(..) {
@@ -109,7 +112,8 @@ impl World {
             }
             &Fault::Get(ref nodes, content) => {
                 for &node in nodes {
-                    self.schedule_command(node, Pending::Get { node, content });
+                    let life = self.nodes[node.index()].life;
+                    self.schedule_command(node, Pending::Get { node, life, content });
                 }
                 return;
             }

@@ -5,6 +5,7 @@
 
 mod command;
 mod context;
+mod exchange;
 mod faults;
 mod log;
 mod model;
@@ -21,6 +22,8 @@ mod world;
 
 pub(crate) use command::{COMMANDS, Command, Fault, parse_speed};
 pub use context::{Context, Event, TimerId};
+pub use exchange::Face;
+pub(crate) use exchange::{Arrival, Output, Path, Route, Sighting};
 pub(crate) use log::{clear_log_time, current_position, set_log_time};
 pub use model::Behaviour;
 pub(crate) use model::{Model, Program};
@@ -34,4 +37,3 @@ pub use setup::Setup;
 pub(crate) use setup::{Cohort, Draft, Shared};
 pub(crate) use state::{NetworkState, NodeStatus};
 pub(crate) use task::NodeError;
-pub(crate) use world::{Arrival, Output, Sighting};

@@ -66,6 +66,12 @@ pub(crate) struct Model {
 }
 
 impl Model {
+    /// How late the routing view learns of a prefix that a node offers during the run. That news
+    /// must cross between partitions, so it takes some time even if convergence takes none.
+    pub(crate) fn announcement_delay(&self) -> Span {
+        self.convergence.max(Span::from_millis(1))
+    }
+
     pub(crate) fn program(&self, node: NodeId) -> &Program {
         &self.programs[self.program_of[node.index()] as usize]
     }

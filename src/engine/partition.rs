@@ -5,7 +5,8 @@ use std::{cell::RefCell, rc::Rc, sync::Arc};
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Arrival, Event, Fault, Model, NodeError, NodeId, NodeStatus, Output, log, net_metrics as net,
+    Arrival, Event, Fault, Model, NodeError, NodeId, NodeStatus, Output, Path, log,
+    net_metrics as net,
     task::Tasks,
     world::{Mailbox, Pending, World},
 };
@@ -166,7 +167,18 @@ fn dispatch(world: &mut World, slot: u32) -> Option<(NodeId, bool)> {
             return None;
         }
     }
+    // A node that is down loses frames, but must still learn that a face has closed.
+    if let Some(Pending::Outside(Path::Face(node, _), frame)) = world.queue.get_mut(slot)
+        && frame.is_empty()
+        && !world.state.nodes[node.index()].is_up()
+    {
+        world.nodes[node.index()].held.push(slot);
+        return None;
+    }
     let (node, event) = match world.queue.take(slot) {
+        Pending::Outside(path, frame) => {
+            return world.deliver_from_outside(path, frame).map(|node| (node, false));
+        }
         Pending::Frame { direction, breaks, frame } => {
             return world.deliver(direction, breaks, frame).map(|node| (node, false));
         }
@@ -175,7 +187,10 @@ fn dispatch(world: &mut World, slot: u32) -> Option<(NodeId, bool)> {
             return Some((node, true));
         }
         Pending::Timer { node, token, .. } => (node, Event::Timer(token)),
-        Pending::Get { node, content } if world.state.nodes[node.index()].is_up() => {
+        Pending::Get { node, life, content }
+            if world.state.nodes[node.index()].is_up()
+                && world.nodes[node.index()].life == life =>
+        {
             (node, Event::Get(content))
         }
         other => {
@@ -194,10 +209,7 @@ fn housekeep(world: &mut World, event: Pending) {
         Pending::Routing(change) => {
             world.routes.iter_mut().for_each(|routes| routes.learn(&change))
         }
-        Pending::Outside { node, port, frame } if world.state.nodes[node.index()].is_up() => {
-            world.send(node, port, frame);
-        }
-        Pending::Get { node, content } => {
+        Pending::Get { node, content, .. } => {
             let text = format!("cannot ask for content {content}: it is not up");
             world.output.replies.push((world.now, node, text));
         }

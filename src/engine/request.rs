@@ -17,6 +17,8 @@ pub struct Request {
     began: Time,
     /// Held while the request is open, if it is measured.
     open: Option<Rc<()>>,
+    /// The content, if a user waits to hear of it.
+    awaited: Option<u64>,
 }
 
 impl World {
@@ -36,7 +38,13 @@ impl Request {
             world.open_requests.entry(index).or_default().clone()
         });
         drop(world);
-        Self { world: shared, node, ledger, began, open }
+        Self { world: shared, node, ledger, began, open, awaited: None }
+    }
+
+    /// If the `get` command asked for `content`, this sees that the user hears of it even if the node crashes.
+    pub fn awaited(mut self, content: Option<u64>) -> Self {
+        self.awaited = content;
+        self
     }
 
     /// Whether it was made after the warm-up. Count what belongs to it only if so.
@@ -46,6 +54,7 @@ impl Request {
 
     /// Closes it as completed, records its latency, and returns that.
     pub fn complete(mut self) -> Span {
+        self.awaited = None;
         let mut world = self.world.borrow_mut();
         let latency = world.now - self.began;
         if self.open.take().is_some() {
@@ -56,13 +65,23 @@ impl Request {
     }
 
     /// Closes it as failed.
-    pub fn fail(self) {}
+    pub fn fail(mut self) {
+        self.awaited = None;
+    }
 }
 
 impl Drop for Request {
     fn drop(&mut self) {
+        let world = &mut *self.world.borrow_mut();
         if self.open.is_some() {
-            self.world.borrow_mut().add(self.node, self.ledger.failed, 1);
+            world.add(self.node, self.ledger.failed, 1);
+        }
+        if let Some(content) = self.awaited {
+            world.output.replies.push((
+                world.now,
+                self.node,
+                format!("content {content} failed: the client crashed"),
+            ));
         }
     }
 }

@@ -8,7 +8,7 @@ use std::{cmp::Reverse, collections::BinaryHeap, rc::Rc};
 use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
-use super::{Direction, Fault, Model, NetworkState, NodeId, Port};
+use super::{Direction, Fault, Model, NetworkState, NodeId, Port, Route};
 use crate::{units::Span, wire::ndn::Name};
 
 /// A way towards a name.
@@ -19,6 +19,8 @@ pub struct NextHop {
     pub port: Port,
     /// The delay along the shortest path that starts there.
     pub distance: Span,
+    /// How many components the prefix has that it leads to.
+    pub prefix_len: usize,
 }
 
 /// Something that the view has yet to learn.
@@ -26,6 +28,7 @@ pub struct NextHop {
 pub(super) enum Change {
     Fault(Fault),
     Outage(NodeId, bool),
+    Route(Route),
 }
 
 /// Delay and then hops, so that a path over links of no delay still has a direction.
@@ -33,7 +36,10 @@ type Cost = (Span, u32);
 
 #[derive(Debug, Default)]
 struct Destination {
+    /// By the topology.
     producers: Vec<NodeId>,
+    /// Those that offered it during the run, until they withdraw it or crash.
+    volunteers: Vec<NodeId>,
     /// Of each node that produces or forwards and has a path. Empty until asked for.
     costs: FxHashMap<NodeId, Cost>,
     hops: FxHashMap<NodeId, Rc<[NextHop]>>,
@@ -47,7 +53,7 @@ pub(super) struct Routes {
 }
 
 impl Routes {
-    /// `None` if nothing is announced, which saves the copy.
+    /// `None` if nothing is announced or forwarded, which saves the copy.
     pub(super) fn new(model: &Model, state: &NetworkState) -> Option<Self> {
         let mut destinations = IndexMap::<Name, Destination>::new();
         for node in model.network.nodes() {
@@ -56,7 +62,8 @@ impl Routes {
             }
         }
         destinations.sort_by_cached_key(|prefix, _| Reverse(prefix.len()));
-        (!destinations.is_empty()).then(|| Self { view: state.clone(), destinations })
+        (!destinations.is_empty() || model.programs.iter().any(|program| program.forwards))
+            .then(|| Self { view: state.clone(), destinations })
     }
 
     /// Whether a node's health can matter to any route.
@@ -66,29 +73,64 @@ impl Routes {
 
     pub(super) fn learn(&mut self, change: &Change) {
         match change {
+            Change::Route(route) => return self.learn_route(route),
             Change::Fault(fault) => self.view.apply(fault),
             Change::Outage(node, down) => self.view.nodes[node.index()].outage = *down,
         }
-        for destination in self.destinations.values_mut() {
-            destination.costs.clear();
-            destination.hops.clear();
+        self.destinations.retain(|_, destination| {
+            if let Change::Fault(Fault::Crash(nodes) | Fault::Restart(nodes)) = change {
+                destination.volunteers.retain(|node| !nodes.contains(node));
+            }
+            destination.reset()
+        });
+    }
+
+    pub(super) fn prefixes(&self) -> impl Iterator<Item = &Name> {
+        self.destinations.keys()
+    }
+
+    fn learn_route(&mut self, route: &Route) {
+        let Ok(prefix) = route.prefix.parse::<Name>() else { return };
+        let place = self.destinations.get_index_of(&prefix).unwrap_or_else(|| {
+            let place = self.destinations.partition_point(|other, _| other.len() >= prefix.len());
+            self.destinations.shift_insert(place, prefix, Destination::default());
+            place
+        });
+        let destination = &mut self.destinations[place];
+        destination.volunteers.retain(|node| *node != route.node);
+        destination.volunteers.extend(route.is_offered.then_some(route.node));
+        if !destination.reset() {
+            self.destinations.shift_remove_index(place);
         }
     }
 
-    /// The ways from `node` to the longest announced prefix of `name`, shortest first.
+    /// The ways from `node` to the longest prefix of `name` that it has any way to, shortest first.
     pub(super) fn next_hops(&mut self, model: &Model, node: NodeId, name: &Name) -> Rc<[NextHop]> {
-        let found = self.destinations.iter_mut().find(|(prefix, _)| prefix.is_prefix_of(name));
-        let Some((_, destination)) = found else {
-            return Rc::default();
-        };
-        if let Some(hops) = destination.hops.get(&node) {
-            return hops.clone();
+        for (prefix, destination) in
+            self.destinations.iter_mut().filter(|(prefix, _)| prefix.is_prefix_of(name))
+        {
+            let Destination { producers, volunteers, costs, hops } = destination;
+            let hops = hops.entry(node).or_insert_with(|| {
+                if costs.is_empty() {
+                    *costs =
+                        shortest_paths(model, &self.view, &[&producers[..], volunteers].concat());
+                }
+                alternatives(model, &self.view, costs, node, prefix.len())
+            });
+            if !hops.is_empty() {
+                return hops.clone();
+            }
         }
-        if destination.costs.is_empty() {
-            destination.costs = shortest_paths(model, &self.view, &destination.producers);
-        }
-        let hops = alternatives(model, &self.view, &destination.costs, node);
-        destination.hops.entry(node).or_insert(hops).clone()
+        Rc::default()
+    }
+}
+
+impl Destination {
+    /// Forgets the paths, and says whether anyone still offers it.
+    fn reset(&mut self) -> bool {
+        self.costs.clear();
+        self.hops.clear();
+        !self.producers.is_empty() || !self.volunteers.is_empty()
     }
 }
 
@@ -132,6 +174,7 @@ fn alternatives(
     view: &NetworkState,
     costs: &FxHashMap<NodeId, Cost>,
     node: NodeId,
+    prefix_len: usize,
 ) -> Rc<[NextHop]> {
     let through = |port: Port| {
         let direction = model.network.direction(node, port);
@@ -142,5 +185,5 @@ fn alternatives(
     };
     let mut ways: Vec<_> = model.network.ports(node).filter_map(through).collect();
     ways.sort_unstable();
-    ways.into_iter().map(|((distance, _), port)| NextHop { port, distance }).collect()
+    ways.into_iter().map(|((distance, _), port)| NextHop { port, distance, prefix_len }).collect()
 }

@@ -88,6 +88,10 @@ impl NetworkState {
         Self { nodes: vec![Health::default(); network.nodes.len()], ways }
     }
 
+    pub(crate) fn has_crashed(&self, node: NodeId) -> bool {
+        self.nodes[node.index()].crashed
+    }
+
     pub(crate) fn way(&self, direction: Direction) -> &Way {
         &self.ways[direction.index()]
     }

@@ -2,11 +2,11 @@
 
 use std::{collections::BTreeMap, rc::Rc, sync::Arc};
 
-use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::{
-    Direction, Event, Model, NetworkState, NodeId, Port,
+    Arrival, Direction, Event, Face, Model, NetworkState, NodeId, Output, Path, Port, Sighting,
+    exchange::Cargo,
     faults::OutageProcess,
     net_metrics as net,
     queue::{Queue, Source},
@@ -41,75 +41,13 @@ pub(super) enum Pending {
     },
     Get {
         node: NodeId,
+        life: u32,
         content: u64,
     },
-    /// A frame that an outside program sends in a node's name.
-    Outside {
-        node: NodeId,
-        port: Port,
-        frame: Frame,
-    },
+    /// A frame from an outside program. On a face, an empty one says that the face has closed.
+    Outside(Path, Frame),
     Outage(NodeId),
     Routing(Box<Change>),
-}
-
-/// A frame on its way into a partition: over a link, or from an outside program.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Arrival {
-    pub(crate) at: Time,
-    stamp: u64,
-    direction: Direction,
-    /// `None` for a frame from outside, which has yet to be sent over `direction`.
-    breaks: Option<u32>,
-    frame: Frame,
-}
-
-impl Arrival {
-    /// Frame number `serial` that an outside program sends over `direction`.
-    pub(crate) fn from_outside(model: &Model, sighting: Sighting, serial: u64) -> Self {
-        let Sighting { at, direction, frame, .. } = sighting;
-        let stamp = Source::outside(model.network.sender(direction)).nth(serial);
-        Self { at, stamp, direction, breaks: None, frame }
-    }
-
-    /// The node whose partition it is for.
-    pub(crate) fn node(&self, model: &Model) -> NodeId {
-        match self.breaks {
-            Some(_) => model.network.receiver(self.direction).0,
-            None => model.network.sender(self.direction),
-        }
-    }
-}
-
-/// A frame, seen as it left its sender or reached its receiver.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Sighting {
-    pub(crate) at: Time,
-    pub(crate) direction: Direction,
-    pub(crate) is_arrival: bool,
-    pub(crate) frame: Frame,
-}
-
-impl Sighting {
-    /// Where it was seen.
-    pub(crate) fn node(&self, model: &Model) -> NodeId {
-        match self.is_arrival {
-            true => model.network.receiver(self.direction).0,
-            false => model.network.sender(self.direction),
-        }
-    }
-}
-
-/// What a partition has for the world beyond it.
-#[derive(Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Output {
-    /// Frames for nodes in other partitions.
-    pub(crate) departures: Vec<Arrival>,
-    pub(crate) captured: Vec<Sighting>,
-    /// Frames for outside programs.
-    pub(crate) outside: Vec<Sighting>,
-    /// What nodes have to tell the user.
-    pub(crate) replies: Vec<(Time, NodeId, String)>,
 }
 
 #[derive(Debug)]
@@ -219,10 +157,14 @@ impl World {
     }
 
     #[inline]
-    fn capture(&mut self, node: NodeId, direction: Direction, is_arrival: bool, frame: &Frame) {
+    pub(super) fn capture(&mut self, node: NodeId, path: Path, is_arrival: bool, frame: &Frame) {
         if self.nodes[node.index()].is_captured {
-            let frame = frame.clone();
-            self.output.captured.push(Sighting { at: self.now, direction, is_arrival, frame });
+            self.output.captured.push(Sighting {
+                at: self.now,
+                path,
+                is_arrival,
+                frame: frame.clone(),
+            });
         }
     }
 
@@ -234,7 +176,7 @@ impl World {
         if length > Frame::MAX_LEN {
             return self.drop_frame(node, net::BY_SIZE);
         }
-        self.capture(node, direction, false, &frame);
+        self.capture(node, Path::Link(direction), false, &frame);
         let way = self.state.way(direction);
         if way.is_broken() {
             return self.drop_frame(node, net::BY_CUT);
@@ -264,19 +206,49 @@ impl World {
         if self.nodes[receiver.index()].is_local {
             self.queue.push(at, stamp, Pending::Frame { direction, breaks, frame });
         } else {
-            let breaks = Some(breaks);
-            self.output.departures.push(Arrival { at, stamp, direction, breaks, frame });
+            self.output.departures.push(Arrival {
+                at,
+                stamp,
+                cargo: Cargo::Frame { direction, breaks, frame },
+            });
         }
     }
 
-    pub(super) fn accept(&mut self, arrival: Arrival) {
-        let Arrival { at, stamp, direction, breaks, frame } = arrival;
-        let (node, port) = self.model.network.receiver(direction.reverse());
-        let event = match breaks {
-            Some(breaks) => Pending::Frame { direction, breaks, frame },
-            None => Pending::Outside { node, port, frame },
+    pub(super) fn accept(&mut self, Arrival { at, stamp, cargo }: Arrival) {
+        let event = match cargo {
+            Cargo::Frame { direction, breaks, frame } => {
+                Pending::Frame { direction, breaks, frame }
+            }
+            Cargo::Outside(path, frame) => Pending::Outside(path, frame),
+            Cargo::Route(route) => Pending::Routing(Change::Route(route).into()),
         };
         self.queue.push(at, stamp, event);
+    }
+
+    /// Deals with what an outside program sent, and returns the node to poll, if any.
+    pub(super) fn deliver_from_outside(&mut self, path: Path, frame: Frame) -> Option<NodeId> {
+        let (node, face) = match path {
+            Path::Face(node, face) => (node, face),
+            Path::Link(direction) => {
+                let (node, port) = self.model.network.receiver(direction.reverse());
+                if self.state.nodes[node.index()].is_up() {
+                    self.send(node, port, frame);
+                }
+                return None;
+            }
+        };
+        if !self.state.nodes[node.index()].is_up() {
+            return None;
+        }
+        let (digest, Face(number)) = (&mut self.nodes[node.index()].digest, face);
+        *digest = chain(*digest, self.now, NodeId(!number), &frame);
+        self.mailbox = Mailbox::Event(if frame.is_empty() {
+            Event::FaceClosed(face)
+        } else {
+            self.capture(node, path, true, &frame);
+            Event::FaceFrame { face, frame }
+        });
+        Some(node)
     }
 
     /// Puts a frame that has crossed its link in the mailbox, and returns the node to poll.
@@ -298,7 +270,7 @@ impl World {
         }
         self.add(node, net::DELIVERED, 1);
         self.traffic[direction.index()] += 1;
-        self.capture(node, direction, true, &frame);
+        self.capture(node, Path::Link(direction), true, &frame);
         let sender = self.model.network.sender(direction);
         let digest = &mut self.nodes[node.index()].digest;
         *digest = chain(*digest, self.now, sender, &frame);

@@ -30,6 +30,13 @@ pub(crate) fn parse_socket(text: &str) -> Result<SocketAddr, String> {
     found.min_by_key(SocketAddr::is_ipv6).ok_or_else(|| fail(&"the name has no address"))
 }
 
+impl Address {
+    /// Whether it leaves the port to the system.
+    pub(crate) fn is_any_port(&self) -> bool {
+        matches!(self, Self::Tcp(socket) | Self::Udp(socket) | Self::Quic(socket) if socket.port() == 0)
+    }
+}
+
 impl FromStr for Address {
     type Err = String;
 

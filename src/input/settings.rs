@@ -180,6 +180,14 @@ impl<'a> Settings<'a> {
         place.error(format!("`{path}`: {cause}"))
     }
 
+    /// A warning for each of these keys that is set, though it has no effect for this reason.
+    pub(crate) fn unused(&self, keys: &[&str], reason: &str) -> Vec<String> {
+        let found = keys.iter().filter_map(|key| self.find(key));
+        found
+            .map(|(path, item)| format!("{}: `{path}` has no effect, as {reason}", item.place))
+            .collect()
+    }
+
     /// The line of `key`, or the table's if it is not set.
     pub(crate) fn place_of(&self, key: &str) -> Place {
         self.find(key).map_or(&self.place, |(_, item)| &item.place).clone()

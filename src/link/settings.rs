@@ -156,8 +156,11 @@ pub(crate) struct LinkChange(Vec<(String, String)>);
 impl LinkChange {
     /// Takes keys with their values as text.
     pub(crate) fn new(pairs: Vec<(String, String)>) -> Result<Self, String> {
-        for (key, text) in &pairs {
+        for (index, (key, text)) in pairs.iter().enumerate() {
             LinkSettings::default().set(key, text)?;
+            if pairs[..index].iter().any(|(earlier, _)| earlier == key) {
+                return Err(format!("`{key}` is given twice"));
+            }
         }
         Ok(Self(pairs))
     }

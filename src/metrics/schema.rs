@@ -6,6 +6,10 @@ use indexmap::IndexMap;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Counter(pub(crate) u32);
 
+/// A handle to say how things stand with, such as the size of a table.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Level(pub(crate) Counter);
+
 /// A handle to record spans of time with.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Histogram(pub(crate) u32);
@@ -84,8 +88,9 @@ impl Layout {
         self.declare_counter(name, Rank::Hidden, Source::Count)
     }
 
-    pub(crate) fn level(&mut self, name: &str) -> Counter {
-        self.declare_counter(name, Rank::Main, Source::Level)
+    /// Declares a level. Its total is the sum over the nodes.
+    pub fn level(&mut self, name: &str) -> Level {
+        Level(self.declare_counter(name, Rank::Main, Source::Level))
     }
 
     /// Declares spans of time, reported in milliseconds as `NAME.mean`, `.min`, `.p50`, `.p90`,
@@ -131,7 +136,7 @@ impl Layout {
             made: self.counter(&format!("{prefix}.requests")),
             completed: self.counter(&format!("{prefix}.completed")),
             failed: self.counter(&format!("{prefix}.failed")),
-            pending: self.level(&format!("{prefix}.pending")),
+            pending: self.level(&format!("{prefix}.pending")).0,
             latency: self.histogram(&format!("{prefix}.{latency}")),
         };
         self.ledgers.insert(prefix.to_owned(), requests);
@@ -208,6 +213,15 @@ impl Schema {
         });
         self.counters += self.parts[layout.0].counters.len();
         self.histograms += self.parts[layout.0].histograms.len();
+    }
+
+    /// Where a node's levels are in the tally.
+    pub(crate) fn levels(&self, node: usize) -> impl Iterator<Item = usize> {
+        let seat = self.seats[node];
+        self.part(seat).layout.metrics.values().filter_map(move |(source, _)| match source {
+            Source::Level(index) => Some(seat.counters as usize + index),
+            _ => None,
+        })
     }
 
     pub(super) fn part(&self, seat: Seat) -> &Part {

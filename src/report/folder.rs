@@ -17,7 +17,11 @@ const FILES: [&str; 3] = ["topology.toml", "timeline.csv", "summary.json"];
 
 /// A folder that has been found fit to take a run's results.
 #[derive(Debug)]
-pub(crate) struct Folder(PathBuf);
+pub(crate) struct Folder {
+    path: PathBuf,
+    /// Keeps other runs out until the results are saved.
+    _lock: File,
+}
 
 fn refusal(path: &Path) -> InputError {
     Place::named(path.display().to_string()).error("it exists already; add --force to overwrite it")
@@ -62,11 +66,24 @@ impl Folder {
             .and_then(|()| fs::write(&probe, ""))
             .and_then(|()| fs::remove_file(&probe));
         writable.map_err(|error| cannot_write(path, &error))?;
-        Ok(Self(path.to_owned()))
+        let lock = File::open(path).map_err(|error| cannot_write(path, &error))?;
+        // A file system that has no locks gives another error, and is used without.
+        if let Err(fs::TryLockError::WouldBlock) = lock.try_lock() {
+            return Err(Place::named(path.display().to_string())
+                .error("another cachemu is running in this folder"));
+        }
+        Ok(Self { path: path.to_owned(), _lock: lock })
     }
 
     pub(crate) fn path(&self) -> &Path {
-        &self.0
+        &self.path
+    }
+
+    /// Whether saving will write to this file.
+    pub(crate) fn will_write(&self, file: &Path) -> bool {
+        let folder = file.parent().map(|parent| Path::new(".").join(parent).canonicalize().ok());
+        folder == Some(self.path.canonicalize().ok())
+            && FILES.iter().chain(&["run.json"]).any(|name| file.ends_with(name))
     }
 
     /// A name like `name` in the data folder that none of the scenario's files has, and its path.
@@ -75,14 +92,14 @@ impl Folder {
         name: &str,
         scenario: &Scenario,
     ) -> Result<(String, PathBuf), InputError> {
-        let folder = self.0.join("data");
+        let folder = self.path.join("data");
         fs::create_dir_all(&folder).map_err(|error| cannot_write(&folder, &error))?;
         let mut names = [format!("data/{name}")]
             .into_iter()
             .chain((2..).map(|copy| format!("data/{copy}-{name}")));
         let name =
             names.find(|name| !scenario.files.contains_key(name)).expect("the names never end");
-        Ok((name.clone(), self.0.join(name)))
+        Ok((name.clone(), self.path.join(name)))
     }
 
     pub(crate) fn save(&self, outcome: &Outcome) -> Result<(), InputError> {
@@ -99,8 +116,8 @@ impl Folder {
 
     /// Writes beside the file and renames, so that a reader never sees half of one.
     fn write(&self, name: &str, bytes: &[u8]) -> Result<(), InputError> {
-        let (path, draft) = (self.0.join(name), self.0.join(".writing"));
-        let written = fs::create_dir_all(path.parent().unwrap_or(&self.0))
+        let (path, draft) = (self.path.join(name), self.path.join(".writing"));
+        let written = fs::create_dir_all(path.parent().unwrap_or(&self.path))
             .and_then(|()| fs::write(&draft, bytes))
             .and_then(|()| fs::rename(&draft, &path));
         written.map_err(|error| cannot_write(&path, &error))

@@ -54,10 +54,21 @@ impl Outcome {
         {
             lines.push(format!(
                 "{success} of {} requests were restored from edge chunks alone (the best fixed placement: {optimum}).\n\
-                 {} came from the origin, and {} failed.",
+                 {} came from the origin, {} failed, and {} were still open.",
                 count("edge.requests"),
                 count("edge.from_origin"),
                 count("edge.failed"),
+                count("edge.pending"),
+            ));
+        }
+        if let Some(hits) = percent("ndn.hit_ratio") {
+            lines.push(format!(
+                "{hits} of the Data for {} requests came from a router's cache, with a mean round trip of {} ms.\n\
+                 {} failed, and {} were still open.",
+                count("ndn.requests"),
+                count("ndn.rtt_ms.mean"),
+                count("ndn.failed"),
+                count("ndn.pending"),
             ));
         }
         lines

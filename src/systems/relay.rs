@@ -53,7 +53,7 @@ async fn run(mut context: Context, config: Config, padding: bytes::Bytes) {
                     context.set_timer(config.stagger, serial + 1);
                 }
             }
-            Event::Get(_) => {}
+            _ => {}
         }
     }
 }

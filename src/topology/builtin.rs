@@ -3,6 +3,8 @@
 /// Each one's name and text. Its first line is a comment that says what it is.
 pub(crate) const BUILT_INS: &[(&str, &str)] = &[
     ("edge", include_str!("../../topologies/edge.toml")),
+    ("ndn-line", include_str!("../../topologies/ndn-line.toml")),
+    ("ndn-gateway", include_str!("../../topologies/ndn-gateway.toml")),
     ("relay", include_str!("../../topologies/relay.toml")),
 ];
 

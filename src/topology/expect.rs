@@ -87,10 +87,11 @@ fn resolve(name: &str, model: &Model) -> Result<(Option<NodeId>, String), String
     let (node, metric, known): (_, _, Figures) = match name.split_once('/') {
         None => (None, name, schema.total_figures(&schema.empty_totals(), true)),
         Some((node, metric)) => {
-            let node = model
-                .network
-                .find(node)
-                .ok_or_else(|| unknown("node", node, model.network.targets()))?;
+            let [node] = model.network.select(node)?[..] else {
+                return Err(format!(
+                    "`{node}` is several nodes; name one, or leave it out for the total"
+                ));
+            };
             (Some(node), metric, schema.node_figures(&schema.empty_tally(), node.index()))
         }
     };

@@ -1,19 +1,20 @@
-//! The settings of external nodes: where their programs connect, or what they once sent.
+//! The nodes that meet outside programs: where those connect, or what they once sent.
 
 use crate::{
-    engine::{Cohort, Network, NodeId, Sighting},
-    input::{Address, DataFile, InputError, Place},
-    systems::external::KIND,
+    engine::{Cohort, Face, Network, NodeId, Path, Sighting},
+    input::{Address, DataFile, InputError, Place, Settings},
+    systems::{external, ndn::router},
     wire::pcapng,
 };
 
 /// The names of its peers must fit in the fields of one envelope.
 const MAX_LINKS: usize = 800;
 
-/// A node whose place an outside program takes.
+/// A node whose place an outside program takes, or a router that programs connect to.
 #[derive(Debug, Clone)]
 pub(crate) struct External {
     pub(crate) node: NodeId,
+    pub(crate) is_router: bool,
     /// The name of its table under `[nodes]`.
     pub(crate) table: String,
     pub(crate) feed: Feed,
@@ -23,54 +24,73 @@ pub(crate) struct External {
 pub(crate) enum Feed {
     /// Addresses to listen on, and where they were written.
     Live(Vec<Address>, Place),
-    /// The frames that it sent, in order.
+    /// The frames that its programs sent, in order.
     Recorded(Vec<Sighting>),
 }
 
 pub(super) fn read(cohorts: &[Cohort<'_>], network: &Network) -> Result<Vec<External>, InputError> {
     let mut externals = Vec::new();
-    for cohort in cohorts.iter().filter(|cohort| cohort.kind == KIND) {
-        let settings = &cohort.settings;
+    for cohort in
+        cohorts.iter().filter(|cohort| [external::KIND, router::KIND].contains(&&*cohort.kind))
+    {
+        let (settings, is_router) = (&cohort.settings, cohort.kind == router::KIND);
         // A recording needs no socket, and so no name service to find one.
         let (recording, _) = (settings.file("replay")?, settings.has("listen"));
-        let addresses = match recording {
-            Some(_) => Vec::new(),
-            None => settings.list::<Address>("listen")?.unwrap_or_default(),
-        };
-        if recording.is_none() && addresses.is_empty() {
-            let cause = "an external node needs listen = \"tcp://127.0.0.1:7000\" (or quic://), or a recording in `replay`";
-            return Err(settings.table_error(cause));
-        }
+        let addresses =
+            if recording.is_some() { Vec::new() } else { read_addresses(settings, is_router)? };
         if let Some(address) =
-            addresses.iter().find(|a| !matches!(a, Address::Tcp(_) | Address::Quic(_)))
+            addresses.iter().find(|address| cohort.nodes.len() > 1 && !address.is_any_port())
         {
-            return Err(settings.error(
-                "listen",
-                format!("an external node takes tcp:// or quic://, not {address}"),
-            ));
+            let cause = format!(
+                "{} nodes cannot share {address}; use port 0, or give each a table of its own",
+                cohort.nodes.len()
+            );
+            return Err(settings.error("listen", cause));
         }
-        for &node in &cohort.nodes {
-            if network.ports(node).len() > MAX_LINKS {
+        for &node in cohort.nodes.iter().filter(|_| recording.is_some() || !addresses.is_empty()) {
+            if !is_router && network.ports(node).len() > MAX_LINKS {
                 return Err(
                     settings.table_error(format!("an external node has at most {MAX_LINKS} links"))
                 );
             }
             let feed = match &recording {
-                Some(file) => Feed::Recorded(frames_sent_by(node, file, network)?),
+                Some(file) => Feed::Recorded(recorded_frames(node, is_router, file, network)?),
                 None => Feed::Live(addresses.clone(), settings.place_of("listen")),
             };
-            externals.push(External { node, table: cohort.name.clone(), feed });
+            externals.push(External { node, is_router, table: cohort.name.clone(), feed });
         }
     }
     Ok(externals)
 }
 
-fn frames_sent_by(
+fn read_addresses(settings: &Settings<'_>, is_router: bool) -> Result<Vec<Address>, InputError> {
+    let addresses = settings.list::<Address>("listen")?.unwrap_or_default();
+    if addresses.is_empty() && !is_router {
+        let cause = "an external node needs listen = \"tcp://127.0.0.1:7000\" (or quic://), or a recording in `replay`";
+        return Err(settings.table_error(cause));
+    }
+    for address in &addresses {
+        let takes = match (address, is_router) {
+            (Address::Quic(_), true) => "a router takes tcp://, udp:// or unix://",
+            (Address::Udp(_) | Address::Unix(_), false) => {
+                "an external node takes tcp:// or quic://"
+            }
+            _ => continue,
+        };
+        return Err(settings.error("listen", format!("{takes}, not {address}")));
+    }
+    Ok(addresses)
+}
+
+/// What came to a router on its faces, or what an external node sent on its links.
+fn recorded_frames(
     node: NodeId,
+    is_router: bool,
     file: &DataFile,
     network: &Network,
 ) -> Result<Vec<Sighting>, InputError> {
-    let (mut reader, mut frames) = (pcapng::Reader::new(&file.bytes[..]), Vec::new());
+    let (mut reader, mut frames, name) =
+        (pcapng::Reader::new(&file.bytes[..]), Vec::new(), network.name(node));
     while let Some(record) = reader.next_record().map_err(|error| file.place.error(error))? {
         let pcapng::Record { at, from, to, is_arrival, frame, length, .. } = record;
         if from.is_empty() {
@@ -78,18 +98,30 @@ fn frames_sent_by(
                 .place
                 .error(format!("the frame at {at} lacks the comment that names its sender")));
         }
-        if is_arrival || from != network.name(node) {
-            continue;
-        }
         let fail = |cause: &str| {
             file.place.error(format!("the frame from {from} to {to} at {at} {cause}"))
         };
-        let port = network.ports(node).find(|port| network.name(network.peer(node, *port)) == to);
-        let port = port.ok_or_else(|| fail("has no link in this topology"))?;
+        let path = match Face::parse(&from) {
+            Some(face) if is_router && to == name => Path::Face(node, face),
+            None if !is_router && !is_arrival && from == name => {
+                let port =
+                    network.ports(node).find(|port| network.name(network.peer(node, *port)) == to);
+                Path::Link(
+                    network
+                        .direction(node, port.ok_or_else(|| fail("has no link in this topology"))?),
+                )
+            }
+            _ => continue,
+        };
         if frame.len() < length {
             return Err(fail("was not captured whole"));
         }
-        frames.push(Sighting { at, direction: network.direction(node, port), is_arrival, frame });
+        frames.push(Sighting { at, path, is_arrival, frame });
     }
-    Ok(frames)
+    match reader.has_node(name) {
+        true => Ok(frames),
+        false => {
+            Err(file.place.error(format!("this capture was not made at a node called {name}")))
+        }
+    }
 }

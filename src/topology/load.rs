@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::{FORMAT, Registry, Scenario, expect, external, links, nodes, schedule};
 use crate::{
-    engine::{Draft, Model, Setup, Shared, net_layout},
+    engine::{Cohort, Draft, Model, Setup, Shared, net_layout},
     input::{Document, InputError, Settings},
     metrics::Schema,
     units::{Span, Time},
@@ -43,6 +43,7 @@ fn read(name: &str, document: &Document, registry: &Registry) -> Result<Scenario
             let workload = Workload::read(
                 &cohort.settings,
                 cohort.nodes.len(),
+                &catalog,
                 (warmup, duration),
                 &mut warnings,
             )?;
@@ -50,6 +51,8 @@ fn read(name: &str, document: &Document, registry: &Registry) -> Result<Scenario
             cohort.workload = Some(workload);
         }
     }
+
+    warn_of_idle_changes(&root.table("catalog")?, &cohorts, duration, &mut warnings)?;
 
     let policies = &registry.policies;
     let draft = Draft { root: root.clone(), seed, network, catalog, cohorts, policies };
@@ -70,6 +73,14 @@ fn read(name: &str, document: &Document, registry: &Registry) -> Result<Scenario
         programs.push(program);
         layouts.push(schema.add_layout(layout));
     }
+    if programs.iter().any(|program| program.takes_get)
+        && programs.iter().all(|program| program.prefixes.is_empty())
+        && externals.is_empty()
+    {
+        warnings.push(
+            "there is no origin, so a request that no cache can serve waits and then fails".into(),
+        );
+    }
     program_of.iter().for_each(|program| schema.add_node(layouts[*program as usize]));
 
     let (Draft { network, catalog, .. }, end, warm) =
@@ -89,6 +100,23 @@ fn read(name: &str, document: &Document, registry: &Registry) -> Result<Scenario
         files: document.files.kept(),
         warnings,
     })
+}
+
+fn warn_of_idle_changes(
+    catalog: &Settings<'_>,
+    cohorts: &[Cohort<'_>],
+    duration: Span,
+    warnings: &mut Vec<String>,
+) -> Result<(), InputError> {
+    if !cohorts.iter().flat_map(|cohort| &cohort.workload).any(Workload::is_drawn) {
+        warnings.extend(catalog.unused(&["changes"], "no client draws from the catalog"));
+    }
+    for change in catalog.tables("changes")? {
+        if change.get("at")? > Some(duration) {
+            warnings.extend(change.unused(&["at"], &format!("the run ends at {duration}")));
+        }
+    }
+    Ok(())
 }
 
 /// Checks the format, and returns the warm-up and the duration.

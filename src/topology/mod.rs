@@ -3,6 +3,7 @@
 mod builtin;
 mod expect;
 mod external;
+mod import;
 mod links;
 mod load;
 mod nodes;
@@ -13,6 +14,7 @@ mod schedule;
 pub(crate) use builtin::{BUILT_INS, built_in};
 pub(crate) use expect::Expectation;
 pub(crate) use external::{External, Feed};
+pub(crate) use import::import;
 pub use registry::Registry;
 pub(crate) use scenario::{Bundle, FORMAT};
 pub use scenario::{Scenario, Topology};

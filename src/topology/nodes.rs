@@ -32,6 +32,16 @@ pub(super) fn read<'a>(
             overrides.push((name, settings));
             continue;
         }
+        let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
+        if !settings.has("kind")
+            && stem != name
+            && all.contains(stem)
+            && let Some(count) = all.table(stem)?.get::<u64>("count")?
+        {
+            return Err(
+                settings.table_error(format!("the group has only {stem}1 to {stem}{count}"))
+            );
+        }
         let count = settings.within("count", 1..=MAX_NODES)?;
         if network.nodes().len() as u64 + count.unwrap_or(1) > MAX_NODES {
             return Err(settings

@@ -33,6 +33,8 @@ impl Default for Registry {
         Self { kinds: IndexMap::new(), policies: Policies::default() }
             .with_client(edge::CLIENT, edge::client::configure)
             .with_kind(edge::SERVER, edge::server::configure)
+            .with_client("ndn-consumer", ndn::consumer::configure)
+            .with_kind(ndn::router::KIND, ndn::router::configure)
             .with_kind("origin", ndn::origin::configure)
             .with_kind(external::KIND, external::configure)
             .with_kind("relay", relay::configure)

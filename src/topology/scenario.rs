@@ -18,7 +18,7 @@ use crate::{
 
 /// The version of the topology format that this release writes, and the newest that it reads.
 pub(crate) const FORMAT: u64 = 1;
-const MAX_FILE: ByteSize = ByteSize(64 << 20);
+pub(super) const MAX_FILE: ByteSize = ByteSize(64 << 20);
 
 /// A topology's text and the overrides to apply to it.
 #[derive(Debug, Clone)]
@@ -44,7 +44,10 @@ impl Topology {
             let hint = did_you_mean(&name, names).replace("valid", "the built-ins are");
             return Err(place.error(format!("there is no such file or built-in topology{hint}")));
         }
-        if path.join("topology.toml").is_file() {
+        if path.is_dir() {
+            if !path.join("topology.toml").is_file() {
+                return Err(place.error("this folder has no topology.toml"));
+            }
             return Self::open(path.join("topology.toml"));
         }
         let bytes = read_file(path, MAX_FILE)

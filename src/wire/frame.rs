@@ -55,6 +55,11 @@ impl Frame {
         }
     }
 
+    /// Like [`Self::to_bytes`], without sharing.
+    pub fn into_bytes(self) -> Bytes {
+        if self.body.is_empty() { self.head } else { self.to_bytes() }
+    }
+
     /// Inverts one bit, counted from the start, in a private copy of the piece that holds it.
     pub(crate) fn flip_bit(&mut self, bit: usize) {
         let (piece, index) = match (bit / 8).checked_sub(self.head.len()) {

@@ -28,6 +28,7 @@ pub struct WireError {
 }
 
 impl WireError {
+    #[cold]
     pub(crate) fn new(offset: usize, cause: impl Into<String>) -> Self {
         Self { offset, cause: cause.into() }
     }

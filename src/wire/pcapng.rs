@@ -25,6 +25,10 @@ const MAX_BLOCK: usize = Frame::MAX_LEN + (1 << 20);
 /// Wireshark refuses a whole file that has a longer packet of this link type.
 pub(crate) const WIRESHARK_SNAP_LEN: usize = 262_144;
 
+pub(crate) fn is_pcapng(start: &[u8]) -> bool {
+    start.starts_with(&SECTION.to_le_bytes())
+}
+
 /// One frame in a capture.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct Record {
@@ -130,6 +134,11 @@ impl<R: Read> Reader<R> {
         &self.interfaces[record.interface as usize].0
     }
 
+    /// Whether a node is at an end of any interface that has been read.
+    pub(crate) fn has_node(&self, node: &str) -> bool {
+        self.interfaces.iter().any(|(name, _)| name.split(':').any(|end| end == node))
+    }
+
     pub(crate) fn next_record(&mut self) -> Result<Option<Record>, WireError> {
         while let Some((kind, body)) = self.next_block()? {
             let record = match kind {
@@ -171,7 +180,7 @@ impl<R: Read> Reader<R> {
         if self.read_up_to(12, &mut block)? == 0 && self.offset > 0 {
             return Ok(None);
         }
-        if block.starts_with(&SECTION.to_le_bytes()) {
+        if is_pcapng(&block) {
             self.is_big_endian = block.ends_with(&BYTE_ORDER.to_be_bytes());
             self.interfaces.clear();
         } else if self.offset == 0 {

@@ -19,6 +19,8 @@ use crate::{
 pub struct Workload {
     source: Source,
     clients: usize,
+    /// The share of each category among the requests that are drawn.
+    preference: Arc<[f64]>,
 }
 
 #[derive(Debug, Clone)]
@@ -32,14 +34,16 @@ enum Source {
 }
 
 impl Workload {
-    /// Reads `rate`, `trace`, `columns` and `time_unit` for a group of `clients`.
+    /// Reads `rate`, `preference`, `trace`, `columns` and `time_unit` for a group of `clients`.
     pub(crate) fn read(
         settings: &Settings<'_>,
         clients: usize,
+        catalog: &Catalog,
         (warmup, duration): (Span, Span),
         warnings: &mut Vec<String>,
     ) -> Result<Self, InputError> {
         let rate = settings.get::<Frequency>("rate")?;
+        let preference = read_preference(settings, catalog.categories())?;
         let columns = settings.table("columns")?;
         let format = Format {
             id: columns.get("id")?,
@@ -48,11 +52,15 @@ impl Workload {
             time_unit: read_time_unit(settings)?,
         };
         let Some(file) = settings.file("trace")? else {
+            warnings.extend(settings.unused(&["columns", "time_unit"], "there is no `trace`"));
             let source = rate.map_or(Source::Idle, Source::Poisson);
-            return Ok(Self { source, clients });
+            return Ok(Self { source, clients, preference });
         };
         let mut trace = Trace::read(&file, &format)?;
-        if !trace.is_timed {
+        warnings.extend(settings.unused(&["preference"], "the trace names the contents"));
+        if trace.is_timed {
+            warnings.extend(settings.unused(&["rate"], "the trace has times of its own"));
+        } else {
             let rate = rate.ok_or_else(|| {
                 let cause = "this trace has no times, so it needs a pace such as rate = \"20/s\"";
                 settings.error("trace", cause)
@@ -78,7 +86,12 @@ impl Workload {
             ));
         }
         let source = Source::Trace(trace.requests.into());
-        Ok(Self { source, clients })
+        Ok(Self { source, clients, preference })
+    }
+
+    /// Whether it draws from the catalog.
+    pub(crate) fn is_drawn(&self) -> bool {
+        matches!(self.source, Source::Poisson(_))
     }
 
     pub(super) fn traced(&self) -> &[Request] {
@@ -103,27 +116,58 @@ impl Workload {
     pub fn shares(workloads: &[&Self], catalog: &Catalog) -> Vec<(u64, f64)> {
         let ends = workloads.iter().filter_map(|workload| workload.traced().last());
         let duration = ends.map(|last| last.at).max().unwrap_or_default();
-        let (mut drawn, mut counts) = (0.0, FxHashMap::<u64, f64>::default());
+        let (mut drawn, mut counts) =
+            (vec![0.0; catalog.categories()], FxHashMap::<u64, f64>::default());
         for workload in workloads {
             if let Source::Poisson(rate) = workload.source {
-                drawn += rate.per_second() * duration.as_secs_f64() * workload.clients as f64;
+                let per_second = rate.per_second() * workload.clients as f64;
+                drawn
+                    .iter_mut()
+                    .zip(&*workload.preference)
+                    .for_each(|(sum, share)| *sum += per_second * share);
             }
             for request in workload.traced() {
                 *counts.entry(request.content).or_default() += 1.0;
             }
         }
-        if counts.is_empty() {
-            return catalog.first_shares().collect();
-        }
-        for (content, share) in catalog.first_shares().filter(|_| drawn > 0.0) {
-            *counts.entry(content).or_default() += share * drawn;
-        }
-        let mut shares: Vec<_> = counts.into_iter().collect();
+        let mut shares: Vec<_> = if counts.is_empty() {
+            catalog.first_shares(&normalised(&drawn)).collect()
+        } else {
+            for (content, rate) in catalog.first_shares(&drawn) {
+                *counts.entry(content).or_default() += rate * duration.as_secs_f64();
+            }
+            counts.into_iter().collect()
+        };
+        shares.retain(|(_, count)| *count > 0.0);
         shares.sort_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
         let total: f64 = shares.iter().map(|(_, count)| count).sum();
         shares.iter_mut().for_each(|(_, count)| *count /= total);
         shares
     }
+}
+
+/// Scaled to add up to 1; all alike if they are all zero.
+fn normalised(weights: &[f64]) -> Arc<[f64]> {
+    let total: f64 = weights.iter().sum();
+    weights
+        .iter()
+        .map(|weight| if total > 0.0 { weight / total } else { 1.0 / weights.len() as f64 })
+        .collect()
+}
+
+fn read_preference(settings: &Settings<'_>, categories: usize) -> Result<Arc<[f64]>, InputError> {
+    let weights = settings.list::<f64>("preference")?.unwrap_or_else(|| vec![1.0; categories]);
+    if weights.len() != categories {
+        let cause =
+            format!("it has {} weight(s), but `catalog.categories` is {categories}", weights.len());
+        return Err(settings.error("preference", cause));
+    }
+    if weights.iter().any(|weight| !(0.0..1e12).contains(weight))
+        || weights.iter().all(|weight| *weight == 0.0)
+    {
+        return Err(settings.error("preference", "weights must be from 0 to 1e12, and not all 0"));
+    }
+    Ok(normalised(&weights))
 }
 
 fn read_time_unit(settings: &Settings<'_>) -> Result<Option<Span>, InputError> {
@@ -147,13 +191,24 @@ pub struct Arrivals {
 }
 
 impl Arrivals {
+    fn category(&mut self) -> usize {
+        let shares = &self.workload.preference;
+        let mut left = if shares.len() > 1 { self.random.unit() } else { 0.0 };
+        let found = shares.iter().position(|share| {
+            left -= share;
+            left < 0.0
+        });
+        found.or_else(|| shares.iter().rposition(|share| *share > 0.0)).unwrap_or(0)
+    }
+
     /// The time and the content of the next request, asked at `now`. `None` when there are no more.
     pub fn next(&mut self, now: Time, catalog: &Catalog) -> Option<(Time, u64)> {
         match &self.workload.source {
             Source::Idle => None,
             Source::Poisson(rate) => {
                 let at = now + self.random.exponential(rate.period());
-                Some((at, catalog.draw(at, &mut self.random)))
+                let category = self.category();
+                Some((at, catalog.draw(category, at, &mut self.random)))
             }
             Source::Trace(requests) => {
                 let request = requests.get(self.line)?;

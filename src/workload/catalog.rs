@@ -21,6 +21,8 @@ const MAX_TABLE_ENTRIES: u64 = 50_000_000;
 #[derive(Debug, Clone)]
 pub struct Catalog {
     contents: u64,
+    /// Content `id` is in category (id − 1) modulo this. Each has the same ranking within it.
+    categories: u64,
     size: u64,
     /// In order of time; the first is at zero.
     phases: Vec<Phase>,
@@ -54,9 +56,17 @@ impl Catalog {
         let contents = settings.within("contents", 1..=MAX_CONTENTS)?.unwrap_or(1_000);
         let exponent = settings.within("zipf", 0.0..=20.0)?.unwrap_or(0.8);
         let size = settings.within("size", ByteSize(1)..=Self::MAX_SIZE)?;
+        let categories = settings.within("categories", 1..=1_000)?.unwrap_or(1);
+        if !contents.is_multiple_of(categories) {
+            return Err(settings.error(
+                "categories",
+                format!("{contents} contents cannot be split evenly into {categories}"),
+            ));
+        }
+        let ranks = contents / categories;
         let mut phases = vec![Phase {
             from: Time::ZERO,
-            zipf: Zipf::new(contents, exponent).into(),
+            zipf: Zipf::new(ranks, exponent).into(),
             reversed: false,
             offset: 0,
         }];
@@ -66,10 +76,11 @@ impl Catalog {
             if phases.len() > MAX_CHANGES || entries > MAX_TABLE_ENTRIES {
                 return Err(change.table_error("there are too many changes of popularity"));
             }
-            phases.push(read_change(&change, &phases[phases.len() - 1], contents)?);
+            phases.push(read_change(&change, &phases[phases.len() - 1], ranks)?);
         }
         Ok(Self {
             contents,
+            categories,
             size: size.map_or(1_000, |size| size.0),
             phases,
             traced: FxHashMap::default(),
@@ -103,15 +114,24 @@ impl Catalog {
         })
     }
 
-    /// A content, as likely as it is popular at that time.
-    pub fn draw(&self, at: Time, random: &mut Random) -> u64 {
-        let phase = &self.phases[self.phases.partition_point(|phase| phase.from <= at) - 1];
-        phase.content_at(phase.zipf.draw(random), self.contents)
+    /// How many categories there are.
+    pub fn categories(&self) -> usize {
+        self.categories as usize
     }
 
-    /// Each content of `[catalog]` with its share of the requests, before any change.
-    pub(crate) fn first_shares(&self) -> impl Iterator<Item = (u64, f64)> {
-        (1..=self.contents).map(|rank| (rank, self.phases[0].zipf.share(rank)))
+    /// A content of a category, counted from 0, as likely as it is popular there at that time.
+    pub fn draw(&self, category: usize, at: Time, random: &mut Random) -> u64 {
+        let phase = &self.phases[self.phases.partition_point(|phase| phase.from <= at) - 1];
+        let position = phase.content_at(phase.zipf.draw(random), self.contents / self.categories);
+        (position - 1) * self.categories + category as u64 + 1
+    }
+
+    /// Each content of `[catalog]` with its share of the requests before any change, given those of the categories.
+    pub(super) fn first_shares(&self, preference: &[f64]) -> impl Iterator<Item = (u64, f64)> {
+        (0..self.contents).map(|index| {
+            let (rank, category) = (index / self.categories + 1, index % self.categories);
+            (index + 1, self.phases[0].zipf.share(rank) * preference[category as usize])
+        })
     }
 }
 

@@ -49,10 +49,12 @@ struct Columns {
     width: usize,
 }
 
-/// A number is its own id. Any other name is hashed, into a range that small numbers never reach.
+/// A plain number is its own id. Any other name, `007` too, is hashed, into a range that small numbers never reach.
 pub(super) fn content_id(name: &str) -> u64 {
-    let hashed = |_| xxhash_rust::xxh3::xxh3_64(name.as_bytes()) | 1 << 63;
-    name.strip_suffix(".0").unwrap_or(name).parse().unwrap_or_else(hashed)
+    let hashed = || xxhash_rust::xxh3::xxh3_64(name.as_bytes()) | 1 << 63;
+    let digits = name.strip_suffix(".0").unwrap_or(name);
+    let is_plain = matches!(digits.as_bytes(), [b'0'] | [b'1'..=b'9', ..]);
+    digits.parse().ok().filter(|_| is_plain).unwrap_or_else(hashed)
 }
 
 fn plain(header: &str) -> String {
@@ -225,6 +227,7 @@ mod tests {
     #[test]
     fn a_list_of_ids_may_hold_names_and_have_a_header() {
         let requests = read("id\n/a.png\n5\n/a.png").unwrap();
+        assert!(content_id("007") != 7 && content_id("+7") != 7);
         assert_eq!(requests.len(), 3);
         assert_eq!((requests[0].1, requests[1].1), (requests[2].1, 5));
     }

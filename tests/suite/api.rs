@@ -159,6 +159,7 @@ fn commands_show_in_the_state_the_nodes_and_prometheus() {
         site.command("dwon es1"),
         (400, json!({"error": "unknown command `dwon`; did you mean `down`?"}))
     );
+    assert_eq!(site.get("/api/command")["error"], "method not allowed");
     assert_eq!(site.ask("POST /api/command", &site.credentials(), "down es1").0, 400);
     assert_contains(site.get("/api/nodes/usr")["error"].as_str().unwrap(), "did you mean `user`?");
 }

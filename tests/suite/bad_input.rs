@@ -99,7 +99,7 @@ fn a_file_that_is_no_topology_is_refused() {
         assert_contains(&desk.run("run my.toml").expect(2).stderr, cause);
     }
     assert_contains(&desk.run("run egde").expect(2).stderr, "did you mean `edge`?");
-    assert_contains(&desk.run("run .").expect(2).stderr, "cannot read it");
+    assert_contains(&desk.run("run .").expect(2).stderr, "has no topology.toml");
 }
 
 #[test]
@@ -108,6 +108,8 @@ fn a_bad_override_is_named_as_typed() {
         ("nodes.es.cuont=3", "did you mean `count`?"),
         ("nodes.es.count", "expected KEY=VALUE"),
         ("seed.x=1", "has no keys"),
+        ("nodes.es21.capacity=3", "only es1 to es20"),
+        ("expect.es/x.min=1", "several nodes"),
         ("edge.timeout=", "is not set"),
         ("nodes.user.count=999999", ""),
     ] {
@@ -115,4 +117,36 @@ fn a_bad_override_is_named_as_typed() {
         assert_contains(&stderr, if cause.is_empty() { "limit of 1000000 nodes" } else { set });
         assert_contains(&stderr, cause);
     }
+}
+
+#[test]
+fn a_key_that_can_have_no_effect_is_warned_of() {
+    let desk = Desk::new();
+    desk.write("t.txt", "0 1\n");
+    for (sets, warning) in [
+        ("nodes.user.trace=t.txt", "edge:18: `nodes.user.rate` has no effect"),
+        ("nodes.user.time_unit=ms", "there is no `trace`"),
+        (r#"'catalog.changes=[{at="2h",shift=1}]'"#, "the run ends at 1h"),
+        (
+            r#"'catalog.changes=[{at="1s",shift=1}]' --set nodes.user.rate="#,
+            "no client draws from the catalog",
+        ),
+        ("nodes.origin= --set links.backhaul=", "there is no origin"),
+    ] {
+        assert_contains(&desk.run(&format!("check edge --set {sets}")).expect(0).stderr, warning);
+    }
+}
+
+#[test]
+fn a_capture_never_takes_the_place_of_a_topology_or_a_result() {
+    let desk = Desk::new();
+    desk.write("my.toml", EDGE);
+    for (flags, cause) in [
+        ("my.toml --force", "is no capture"),
+        ("o/summary.json --out o", "writes a result there"),
+        ("-", "name a file"),
+    ] {
+        assert_contains(&desk.run(&format!("run my.toml --pcap {flags}")).expect(2).stderr, cause);
+    }
+    assert_eq!(desk.read("my.toml"), EDGE);
 }

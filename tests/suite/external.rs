@@ -169,7 +169,7 @@ fn wire_send_speaks_to_emulated_nodes_over_tcp_and_quic() {
             answer(r#"'{"type":"interest","name":"/content/51/seg=0"}' --to origin"#)["nack_reason"],
             150
         );
-        assert_contains(&send("0500 --to orign").expect(1).stderr, "did you mean `origin`?");
+        assert_contains(&send("0500 --to orign").expect(2).stderr, "did you mean `origin`?");
 
         program.type_line("down user");
         program.wait_for("down user");
@@ -185,11 +185,17 @@ fn an_external_node_needs_the_real_clock_or_a_recording() {
     let external = "run edge --set nodes.es1.kind=external";
     let desk = Desk::new();
     desk.write("junk", "not a capture");
+    desk.run("run relay --set duration=1ms --pcap other.pcapng").expect(0);
     for (more, cause) in [
         ("--set nodes.es1.listen=tcp://127.0.0.1:0", "add --live"),
         ("--live", "needs listen ="),
         ("--live --set nodes.es1.listen=127.0.0.1:0", "needs a transport"),
         ("--live --set nodes.es1.listen=udp://127.0.0.1:0", "takes tcp:// or quic://"),
+        ("--set nodes.es1.replay=other.pcapng", "not made at a node called es1"),
+        (
+            "--set nodes.es.kind=external --set nodes.es.listen=tcp://127.0.0.1:9",
+            "19 nodes cannot share",
+        ),
         ("--set nodes.es1.replay=junk", "junk: at offset 0: this is not a pcapng file"),
     ] {
         assert_contains(&desk.run(&format!("{external} {more}")).expect(2).stderr, cause);

@@ -37,7 +37,9 @@ fn a_crash_fails_the_open_requests() {
     run.command("get user 1").unwrap();
     run.advance(Span::from_millis(10)).unwrap();
     assert_eq!(run.metrics().unwrap()["edge.pending"].value(), Some(1.0));
-    assert_contains(&play(&mut run, &["crash user", "get user 1"]), "not up");
+    assert_contains(&play(&mut run, &["crash user"]), "content 1 failed: the client crashed");
+    run.command("get user 1").unwrap();
+    assert_contains(&play(&mut run, &["restart user"]), "not up");
     let summary = complete(run);
     assert_eq!(
         ["edge.requests", "edge.failed", "edge.pending"].map(|name| summary.get(name)),
@@ -119,6 +121,7 @@ fn a_bad_command_is_refused_with_a_hint_and_changes_nothing() {
         ("partition user,es1 / es", "`es1` is on more than one side"),
         ("link user es1 dealy=1ms", "did you mean `delay`?"),
         ("link user es1 delay=5", "no unit"),
+        ("link user es1 loss=1% loss=2%", "given twice"),
         ("get es1 1", "makes no requests"),
         ("get user 51", "the catalog has 1 to 50"),
         ("show es", "20 nodes"),

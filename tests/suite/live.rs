@@ -114,7 +114,8 @@ fn ctl_finds_the_only_run_or_the_one_that_is_named() {
     let desk = Desk::new();
     assert_contains(&desk.run("ctl nodes").expect(1).stderr, "no run is live");
     let first = live(&desk, &format!("{EDGE} --set outages="));
-    assert_contains(&desk.run("ctl cut user -> es2").expect(0).stdout, "s] cut user -> es2");
+    assert_contains(&desk.run("ctl 'cut user -> es2'").expect(0).stdout, "s] cut user -> es2");
+    assert_contains(&desk.run("ctl up es1 --json").expect(0).stdout, "\"time_s\"");
     assert_contains(&desk.run("ctl get user 3").expect(0).stdout, "user: content 3");
     assert_contains(&desk.run("ctl down es0").expect(2).stderr, "there are es1 to es20");
     assert_contains(&desk.run("ctl shwo es1").expect(2).stderr, "did you mean `show`?");
@@ -122,10 +123,7 @@ fn ctl_finds_the_only_run_or_the_one_that_is_named() {
     let second = live(&desk, "run relay --live --speed 0.001 --out o");
     assert_contains(&desk.run("ctl nodes").expect(2).stderr, "2 runs are live");
     assert_contains(&desk.run("ctl --run o nodes").expect(0).stdout, "relay1..relay100");
-    assert_contains(
-        &desk.run("run relay --live --out o").expect(2).stderr,
-        "is running in this folder",
-    );
+    assert_contains(&desk.run("run relay --out o").expect(2).stderr, "is running in this folder");
 
     // A run that is killed leaves its files, which must not count.
     signal("KILL", second.id());

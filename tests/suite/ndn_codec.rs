@@ -42,7 +42,7 @@ fn every_field_reads_as_python_ndn_wrote_it() {
             Body::Interest(interest) => (
                 headers.nack.map_or("interest", |_| "nack"),
                 &interest.name,
-                interest.signature(),
+                interest.signature().cloned(),
                 json!({
                     "can_be_prefix": interest.can_be_prefix,
                     "must_be_fresh": interest.must_be_fresh,
@@ -73,9 +73,9 @@ fn every_field_reads_as_python_ndn_wrote_it() {
             "name": name.to_string(),
             "name_pretty": format!("{name:#}"),
             "components": name.components().map(|c| json!([c.kind, hex::encode(c.value)])).collect::<Vec<_>>(),
-            "signature_type": signature.map(|signature| signature.kind),
-            "signature_value_hex": signature.map(|signature| hex::encode(&signature.value)),
-            "key_locator": signature.and_then(|signature| signature.key_locator.as_ref()).map(Name::to_string),
+            "signature_type": signature.as_ref().map(|signature| signature.kind),
+            "signature_value_hex": signature.as_ref().map(|signature| hex::encode(&signature.value)),
+            "key_locator": signature.as_ref().and_then(|signature| signature.key_locator.as_ref()).map(Name::to_string),
             "pit_token_hex": headers.pit_token.map(hex::encode),
             "nack_reason": headers.nack.and_then(|nack| nack.reason),
             "congestion_mark": headers.congestion_mark,
@@ -106,7 +106,7 @@ fn what_python_ndn_encoded_is_encoded_the_same() {
                 data.content().filter(|_| data.has_sound_digest() && !data.name().is_empty())
             {
                 assert_eq!(
-                    cachemu::wire::ndn::Data::new(data.name(), data.meta(), content).wire(),
+                    cachemu::wire::ndn::Data::new(data.name(), &data.meta(), &content).wire(),
                     data.wire()
                 );
             }
@@ -192,7 +192,11 @@ proptest! {
         for (index, byte) in edits {
             *index.get_mut(&mut bytes) = byte;
         }
-        let length = bytes.len();
+        let (length, whole) = (bytes.len(), Bytes::from(bytes.clone()));
+        for split in 0..length.min(50) {
+            let frame = Frame::new(whole.slice(..split), whole.slice(split..));
+            prop_assert_eq!(Packet::decode(&frame), Packet::decode(&whole.clone().into()));
+        }
         match Packet::decode(&bytes.into()) {
             Ok(packet) => prop_assert_eq!(Packet::decode(&packet.encode()), Ok(packet)),
             Err(error) => prop_assert!(error.offset <= length),

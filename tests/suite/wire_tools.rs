@@ -74,6 +74,7 @@ fn bad_arguments_name_the_fault() {
         (r#"encode '{"type":"query","request":1}'"#, "missing field `content`"),
         (r#"encode '{"type":"interest","name":"/a","hoplimit":1}'"#, "did you mean `hop_limit`?"),
         (r#"encode '{"type":"interest","name":"/"}'"#, "at least one component"),
+        (r#"encode '{"type":"interest","name":"/a","name_pretty":"/b"}'"#, "differ"),
         ("read nowhere.pcapng", "nowhere.pcapng: cannot read it"),
     ] {
         assert_contains(&Desk::new().run(&format!("wire {arguments}")).expect(2).stderr, cause);

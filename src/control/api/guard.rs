@@ -37,13 +37,23 @@ pub(super) async fn guard(
     next: Next,
 ) -> Response {
     let mut response = match admit(&request, local, &site.token) {
-        Ok(()) => next.run(request).await,
+        Ok(()) => as_json(next.run(request).await),
         Err(refusal) => refusal.into_response(),
     };
     response
         .headers_mut()
         .extend(HEADERS.map(|(name, value)| (name, HeaderValue::from_static(value))));
     response
+}
+
+/// Gives the errors that the web framework makes by itself the same form as ours.
+fn as_json(response: Response) -> Response {
+    let (status, kind) = (response.status(), response.headers().get(header::CONTENT_TYPE));
+    match status.is_client_error() && kind.is_none_or(|kind| kind != "application/json") {
+        true => Refusal(status, status.canonical_reason().unwrap_or_default().to_lowercase())
+            .into_response(),
+        false => response,
+    }
 }
 
 fn admit(request: &Request, LocalAddress(local): LocalAddress, token: &str) -> Result<(), Refusal> {

@@ -100,11 +100,6 @@ impl RunFiles {
         let mut files = Self::default();
         if let Some(folder) = folder {
             let place = Place::named(folder.join(NAME).display().to_string());
-            if let Some(other) = Contact::in_folder(folder) {
-                return Err(
-                    place.error(format!("process {} is running in this folder", other.process))
-                );
-            }
             files
                 .add(contact, folder)
                 .map_err(|error| place.error(format!("cannot write it: {error}")))?;

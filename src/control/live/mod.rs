@@ -153,7 +153,12 @@ impl Live {
                 // No program could answer at the pace of the warm-up.
                 Notice::Outside(sighting) if sighting.at < self.run.scenario.model.warm => {}
                 Notice::Outside(sighting) => self.faces.send(&sighting),
-                Notice::Command(at, line, Command::Fault(_)) => self.reporter.on_command(at, line),
+                Notice::Command(at, line, Command::Fault(fault)) => {
+                    if let Fault::Crash(nodes) | Fault::Restart(nodes) = &fault {
+                        nodes.iter().for_each(|node| self.faces.close_faces(*node));
+                    }
+                    self.reporter.on_command(at, line);
+                }
                 Notice::Command(at, _, command) => self.set_clock(at, &command),
             }
         }
@@ -176,8 +181,8 @@ impl Live {
     fn handle(&mut self, input: Input) {
         match input {
             Input::Frame(inbound) => {
-                self.credits.push(inbound.credit);
-                self.run.attempt(|run| run.inject(inbound.direction, inbound.frame));
+                self.credits.extend(inbound.credit);
+                self.run.attempt(|run| run.inject(inbound.path, inbound.frame));
             }
             Input::Describe(nodes, responder) => {
                 let _ = self

@@ -70,13 +70,15 @@ async fn run(mut context: Context, config: Arc<Config>) {
     let mut client = Client::new(&context, &config);
     client.plan_next_request(&context);
     loop {
-        match context.next_showing(|| client.show()).await {
+        match context.next_showing(|_| client.show()).await {
             Event::Frame { port, frame } if Envelope::starts(&frame) => {
                 if let Err(error) = client.handle_answer(&context, port, &frame) {
                     context.malformed(port, error);
                 }
             }
-            Event::Frame { port, frame } => client.uplink.handle_frame(&context, port, &frame),
+            Event::Frame { port, frame } => {
+                drop(client.uplink.handle_frame(&context, port, &frame))
+            }
             Event::Timer(UPLINK) => client.uplink.handle_timer(&context),
             Event::Timer(NEXT_REQUEST) => {
                 client.begin(&context, client.next_content, false);
@@ -84,6 +86,7 @@ async fn run(mut context: Context, config: Arc<Config>) {
             }
             Event::Timer(number) => client.stop_asking(&context, number as u32),
             Event::Get(content) => client.begin(&context, content, true),
+            _ => {}
         }
         while let Some((content, result)) = client.uplink.poll(&context) {
             client.handle_fetched(&context, content, result);
@@ -167,7 +170,7 @@ impl<'a> Client<'a> {
         let open = Open {
             lookup: Lookup::new(content, self.servers.len()),
             is_measured: request.is_measured(),
-            request: Some(request),
+            request: Some(request.awaited(is_typed.then_some(content))),
             is_typed,
             timeout: Some(context.set_timer(self.timeout(context, content), number.into())),
         };
@@ -265,6 +268,7 @@ impl<'a> Client<'a> {
                     open.complete(context, metrics, false);
                 }
                 Err(error) => {
+                    open.request.take().into_iter().for_each(Request::fail);
                     let (found, k) = (open.lookup.sound_chunks(), self.config.system.code.k());
                     let text = format!(
                         "content {content} failed: {found} of {k} chunks, and from the origin {error}"

@@ -51,7 +51,7 @@ pub(crate) fn configure(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> 
 async fn run(mut context: Context, config: Arc<Config>) {
     let mut server = Server::new(&context, &config);
     loop {
-        if let Event::Frame { port, frame } = context.next_showing(|| server.show()).await
+        if let Event::Frame { port, frame } = context.next_showing(|_| server.show()).await
             && let Err(error) = server.handle_frame(&mut context, port, &frame)
         {
             context.malformed(port, error);

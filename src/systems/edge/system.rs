@@ -133,7 +133,13 @@ fn read_servers(
     if k > servers.len() {
         let cause =
             format!("k = {k} needs at least {k} edge servers, but there are {}", servers.len());
-        return Err(edge.error("k", cause));
+        let has_roleless = setup.cohorts_in_role(crate::systems::external::KIND).next().is_some();
+        let hint = if has_roleless {
+            "; an external node counts only with role = \"edge-server\""
+        } else {
+            ""
+        };
+        return Err(edge.error("k", cause + hint));
     }
     servers.sort_unstable_by_key(|(node, _)| *node);
     Ok(servers)

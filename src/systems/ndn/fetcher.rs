@@ -142,7 +142,7 @@ impl Fetcher {
         }
         let Some((content, Some(segment))) = naming::parse(data.name()) else { return true };
         let Some(fetch) = self.fetches.get_mut(&content) else { return true };
-        let bytes = data.content().cloned().unwrap_or_default();
+        let bytes = data.content().unwrap_or_default();
         let expected =
             naming::segment_range(fetch.size, segment).map(|range| range.end - range.start);
         if expected != Some(bytes.len() as u64) {

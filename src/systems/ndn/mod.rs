@@ -1,9 +1,11 @@
-//! The way to an origin, which is NDN in every system: an origin that serves segmented content,
-//! and a fetcher for the nodes that want it.
+//! Named Data Networking: routers, consumers, an origin that serves segmented content, and the
+//! fetcher through which every system reaches that origin.
 
+pub(crate) mod consumer;
 mod fetcher;
 pub mod naming;
 pub(crate) mod origin;
+pub(crate) mod router;
 mod rtt;
 mod uplink;
 

@@ -2,6 +2,7 @@
 
 use super::naming;
 use crate::{
+    cache::{Cache, Capacity},
     engine::{Behaviour, Context, Event, Setup},
     input::InputError,
     metrics::Counter,
@@ -30,6 +31,8 @@ pub(crate) fn configure(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> 
 }
 
 async fn run(mut context: Context, config: Config) {
+    // Signing once saves time, and lets all the caches of a process share one copy.
+    let mut signed = Cache::<Name, Data>::lru(Capacity::Bytes(16 << 20));
     loop {
         let Event::Frame { port, frame } = context.next().await else { continue };
         let (headers, interest) = match Packet::decode(&frame) {
@@ -43,7 +46,12 @@ async fn run(mut context: Context, config: Config) {
             }
         };
         context.count(config.interests);
-        let mut answer = match produce(&interest, context.catalog(), config.freshness) {
+        let data = signed.get(&interest.name).cloned().or_else(|| {
+            let data = produce(&interest, context.catalog(), config.freshness)?;
+            signed.insert(data.name().clone(), data.clone(), data.wire().len() as u64 + 400);
+            Some(data)
+        });
+        let mut answer = match data {
             Some(data) => {
                 context.add(config.bytes, data.content().map_or(0, |bytes| bytes.len() as u64));
                 Packet::from(Body::Data(data))

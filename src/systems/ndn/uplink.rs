@@ -29,13 +29,16 @@ impl Uplink {
         self.fetcher.fetch(context.now(), content, size);
     }
 
-    /// Takes a frame that should be an NDN packet.
-    pub fn handle_frame(&mut self, context: &Context, port: Port, frame: &Frame) {
+    /// Takes a frame that should be an NDN packet, and returns that if it is sound.
+    pub fn handle_frame(&mut self, context: &Context, port: Port, frame: &Frame) -> Option<Packet> {
         match Packet::decode(frame) {
-            Ok(packet) if self.fetcher.handle_packet(context.now(), &packet) => {}
+            Ok(packet) if self.fetcher.handle_packet(context.now(), &packet) => {
+                return Some(packet);
+            }
             Ok(_) => context.malformed(port, "Data with a wrong digest or length"),
             Err(error) => context.malformed(port, error),
         }
+        None
     }
 
     /// Takes the timer event with its token.

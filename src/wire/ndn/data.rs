@@ -1,16 +1,15 @@
 //! Data packets.
 
-use std::ops::Range;
-
 use bytes::Bytes;
 use sha2::{Digest, Sha256};
 
 use super::{
     Component, Name, Signature,
+    name::check_component,
     signature::SIGNATURE_TYPE,
     tlv::{self, Element, Reader},
 };
-use crate::wire::WireError;
+use crate::{units::Span, wire::WireError};
 
 const META_INFO: u64 = 20;
 const CONTENT: u64 = 21;
@@ -19,6 +18,9 @@ const SIGNATURE_VALUE: u64 = 23;
 const CONTENT_TYPE: u64 = 24;
 const FRESHNESS_PERIOD: u64 = 25;
 const FINAL_BLOCK_ID: u64 = 26;
+/// The value of SignatureInfo for DigestSha256.
+const DIGEST_INFO: [u8; 3] = [SIGNATURE_TYPE as u8, 1, 0];
+const CHECKED: &str = "the packet was checked when it was decoded";
 
 /// What a Data packet says about its content.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -44,33 +46,73 @@ impl MetaInfo {
         }
     }
 
-    fn decode(element: &Element) -> Result<Self, WireError> {
-        let (mut reader, mut meta) = (element.children(), Self::default());
-        let order = [CONTENT_TYPE, FRESHNESS_PERIOD, FINAL_BLOCK_ID];
-        while let Some(field) = reader.next_in_order(&order)? {
+    /// Checks all of it, and returns FinalBlockId apart, which not every caller wants as a name.
+    #[inline]
+    fn decode<'a>(element: &Element<'a>) -> Result<(Self, Option<Element<'a>>), WireError> {
+        let (mut reader, mut meta, mut last) = (element.children(), Self::default(), None);
+        while let Some(field) =
+            reader.next_in_order(&[CONTENT_TYPE, FRESHNESS_PERIOD, FINAL_BLOCK_ID])?
+        {
             match field.kind {
                 CONTENT_TYPE => meta.content_type = Some(field.integer("ContentType")?),
                 FRESHNESS_PERIOD => meta.freshness_ms = Some(field.integer("FreshnessPeriod")?),
-                _ => match Name::decode(&field)? {
-                    last if last.len() == 1 => meta.final_block_id = Some(last),
-                    _ => return Err(field.error("FinalBlockId must hold one component")),
-                },
+                _ => {
+                    let component = field.only_child()?;
+                    check_component(component.kind, component.value.len())
+                        .map_err(|cause| component.error(cause))?;
+                    last = Some(field);
+                }
             }
         }
-        Ok(meta)
+        Ok((meta, last))
     }
 }
 
 /// A named, signed piece of content. It keeps its bytes, since re-encoding would break the signature.
+///
+/// A router decodes every packet but reads little of it, so the rest is checked once and read on demand.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Data {
     wire: Bytes,
     name: Name,
-    meta: MetaInfo,
-    content: Option<Bytes>,
-    signature: Signature,
-    /// From Name to SignatureInfo, within `wire`.
-    signed: Range<usize>,
+    freshness_ms: Option<u64>,
+}
+
+/// The elements of a Data packet.
+struct Parts<'a> {
+    name: Element<'a>,
+    meta: Option<Element<'a>>,
+    content: Option<Element<'a>>,
+    info: Element<'a>,
+    value: Element<'a>,
+}
+
+impl<'a> Parts<'a> {
+    #[inline]
+    fn of(packet: &Element<'a>) -> Result<Self, WireError> {
+        let mut reader = packet.children();
+        let name = reader.first(tlv::NAME, "Name")?;
+        let (mut meta, mut content, mut info, mut value) = (None, None, None, None);
+        while let Some(field) =
+            reader.next_in_order(&[META_INFO, CONTENT, SIGNATURE_INFO, SIGNATURE_VALUE])?
+        {
+            match field.kind {
+                META_INFO => meta = Some(field),
+                CONTENT => content = Some(field),
+                SIGNATURE_INFO => info = Some(field),
+                _ => value = Some(field),
+            }
+        }
+        let missing = |what| WireError::new(packet.end(), format!("{what} is missing"));
+        let info = info.ok_or_else(|| missing("SignatureInfo"))?;
+        Ok(Self {
+            name,
+            meta,
+            content,
+            info,
+            value: value.ok_or_else(|| missing("SignatureValue"))?,
+        })
+    }
 }
 
 impl Data {
@@ -82,48 +124,40 @@ impl Data {
             tlv::put_nested(&mut fields, META_INFO, |out| meta.put(out));
         }
         tlv::put_header(&mut fields, CONTENT, content.len());
-        let info = [SIGNATURE_INFO as u8, 3, SIGNATURE_TYPE as u8, 1, 0];
-        let length = fields.len() + content.len() + info.len() + 34;
+        let info = [SIGNATURE_INFO as u8, DIGEST_INFO.len() as u8];
+        let length = fields.len() + content.len() + info.len() + DIGEST_INFO.len() + 34;
 
         let mut wire = Vec::with_capacity(length + 6);
         tlv::put_header(&mut wire, tlv::DATA, length);
         let start = wire.len();
-        for piece in [&fields[..], content, &info] {
+        for piece in [&fields[..], content, &info, &DIGEST_INFO] {
             wire.extend(piece);
         }
         let digest = Sha256::digest(&wire[start..]);
         tlv::put(&mut wire, SIGNATURE_VALUE, &digest);
         let wire = Bytes::from(wire);
-        Reader::only(wire.clone(), 0)
-            .and_then(|packet| Self::decode(&packet, wire))
-            .expect("what was just encoded decodes")
+        let decoded = Reader::new(&wire, 0).only().and_then(|packet| Self::decode(&packet, &wire));
+        decoded.expect("what was just encoded decodes")
     }
 
     /// `wire` is the whole of `packet`.
-    pub(super) fn decode(packet: &Element, wire: Bytes) -> Result<Self, WireError> {
-        let mut reader = packet.children();
-        let name = Name::decode(&reader.first(tlv::NAME, "Name")?)?;
-        let (mut meta, mut content, mut info, mut value) = (MetaInfo::default(), None, None, None);
-        let order = [META_INFO, CONTENT, SIGNATURE_INFO, SIGNATURE_VALUE];
-        while let Some(field) = reader.next_in_order(&order)? {
-            match field.kind {
-                META_INFO => meta = MetaInfo::decode(&field)?,
-                CONTENT => content = Some(field.value),
-                SIGNATURE_INFO => info = Some(field),
-                _ => value = Some(field),
-            }
+    pub(super) fn decode(packet: &Element, wire: &Bytes) -> Result<Self, WireError> {
+        let parts = Parts::of(packet)?;
+        let name = Name::decode(&parts.name)?;
+        let freshness_ms = parts
+            .meta
+            .as_ref()
+            .map(MetaInfo::decode)
+            .transpose()?
+            .and_then(|(meta, _)| meta.freshness_ms);
+        if parts.info.value != DIGEST_INFO {
+            Signature::decode(&parts.info, Bytes::new())?;
         }
-        let missing = |what| WireError::new(packet.end(), format!("{what} is missing"));
-        let info = info.ok_or_else(|| missing("SignatureInfo"))?;
-        let value = value.ok_or_else(|| missing("SignatureValue"))?;
-        Ok(Self {
-            wire,
-            name,
-            meta,
-            content,
-            signed: packet.value_offset - packet.offset..value.offset - packet.offset,
-            signature: Signature::decode(&info, value.value)?,
-        })
+        Ok(Self { wire: wire.clone(), name, freshness_ms })
+    }
+
+    fn parts(&self) -> Parts<'_> {
+        Reader::new(&self.wire, 0).only().and_then(|packet| Parts::of(&packet)).expect(CHECKED)
     }
 
     /// The packet's bytes.
@@ -142,24 +176,36 @@ impl Data {
         self.name.with_digest(Component::IMPLICIT_DIGEST, &digest)
     }
 
+    /// How long caches count it as fresh; no time, unless it says.
+    pub fn freshness(&self) -> Span {
+        Span::from_millis(self.freshness_ms.unwrap_or(0))
+    }
+
     /// The MetaInfo; empty if the packet has none.
-    pub fn meta(&self) -> &MetaInfo {
-        &self.meta
+    pub fn meta(&self) -> MetaInfo {
+        let (meta, last) = self
+            .parts()
+            .meta
+            .map(|meta| MetaInfo::decode(&meta).expect(CHECKED))
+            .unwrap_or_default();
+        MetaInfo { final_block_id: last.map(|last| Name::decode(&last).expect(CHECKED)), ..meta }
     }
 
     /// The Content, if the packet has that element.
-    pub fn content(&self) -> Option<&Bytes> {
-        self.content.as_ref()
+    pub fn content(&self) -> Option<Bytes> {
+        self.parts().content.map(|content| content.share())
     }
 
     /// The signature.
-    pub fn signature(&self) -> &Signature {
-        &self.signature
+    pub fn signature(&self) -> Signature {
+        let parts = self.parts();
+        Signature::decode(&parts.info, parts.value.share()).expect(CHECKED)
     }
 
     /// Whether the signature is DigestSha256 and right.
     pub fn has_sound_digest(&self) -> bool {
-        self.signature.kind == 0
-            && self.signature.value == Sha256::digest(&self.wire[self.signed.clone()])[..]
+        let Parts { name, info, value, .. } = self.parts();
+        (info.value == DIGEST_INFO || self.signature().kind == 0)
+            && *value.value == Sha256::digest(&self.wire[name.offset..value.offset])[..]
     }
 }

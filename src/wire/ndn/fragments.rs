@@ -90,7 +90,7 @@ impl Reassembler {
             return Ok(None);
         }
         let wire = Bytes::from(pieces.concat());
-        Packet::around(partial.headers, &Reader::only(wire.clone(), 0)?, wire).map(Some)
+        Packet::around(partial.headers, &Reader::new(&wire, 0).only()?, &wire).map(Some)
     }
 
     /// Removes the packet that began at `first_sequence`, or else makes room for it.

@@ -162,13 +162,13 @@ impl Interest {
                 HOP_LIMIT => interest.hop_limit = Some(field.fixed::<1>("HopLimit")?[0]),
                 PARAMETERS => {
                     interest.tail = Some(Box::new(Tail {
-                        wire: packet.value.slice(field.offset - packet.value_offset..),
-                        parameters: field.value,
+                        wire: packet.share().slice(field.offset - packet.value_offset..),
+                        parameters: field.share(),
                         signature: None,
                     }));
                 }
                 SIGNATURE_INFO => info = Some(field),
-                _ => value = Some(field.value),
+                _ => value = Some(field.share()),
             }
         }
         if let (Some(tail), Some(info), Some(value)) = (&mut interest.tail, info, value) {

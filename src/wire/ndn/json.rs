@@ -61,7 +61,7 @@ pub(crate) fn describe(packet: &Packet) -> Object {
                 "implicit_digest_hex":
                     data.full_name().components().last().map(|last| hex::encode(last.value)),
             }),
-            signature_fields(data.signature()),
+            signature_fields(&data.signature()),
         ],
         Body::Fragment(piece) => {
             vec![json!({"type": "fragment", "fragment_hex": hex::encode(piece)})]
@@ -76,6 +76,7 @@ pub(crate) fn describe(packet: &Packet) -> Object {
         "nack_reason": headers.nack.and_then(|nack| nack.reason),
         "no_cache": headers.no_cache.then_some(true),
         "congestion_mark": headers.congestion_mark,
+        "cache_hit": headers.cache_hit,
     });
     for part in parts.into_iter().chain([link]) {
         add(&mut object, part);
@@ -102,8 +103,14 @@ impl Fields {
     }
 
     fn name(&mut self) -> Result<Name, String> {
-        let pretty = self.take::<String>("name_pretty")?;
-        parse_name(&(self.take("name")?.or(pretty)).ok_or("`name` is missing")?)
+        let [plain, pretty] = [self.take::<String>("name")?, self.take("name_pretty")?]
+            .map(|uri| uri.as_deref().map(parse_name).transpose());
+        match (plain?, pretty?) {
+            (Some(plain), Some(pretty)) if plain != pretty => {
+                Err("`name` and `name_pretty` differ; give one".into())
+            }
+            (plain, pretty) => plain.or(pretty).ok_or_else(|| "`name` is missing".into()),
+        }
     }
 
     fn interest(&mut self) -> Result<Interest, String> {
@@ -165,6 +172,7 @@ impl Fields {
             nack: (is_nack || reason.is_some()).then_some(Nack { reason }),
             no_cache: self.take("no_cache")?.unwrap_or(false),
             congestion_mark: self.take("congestion_mark")?,
+            cache_hit: self.take("cache_hit")?,
         })
     }
 }

@@ -19,6 +19,8 @@ const CACHE_POLICY: u64 = 820;
 const CACHE_POLICY_TYPE: u64 = 821;
 const NO_CACHE: u64 = 1;
 const CONGESTION_MARK: u64 = 832;
+/// Our own, in the range that other NDN software skips.
+const CACHE_HIT: u64 = 900;
 
 /// The header that turns an Interest into a refusal of it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -54,6 +56,8 @@ pub struct Headers {
     pub no_cache: bool,
     /// Above zero if a queue on the way was long.
     pub congestion_mark: Option<u64>,
+    /// On Data from a router's cache: 1 if that is the sender's own, and 2 if it is further upstream.
+    pub cache_hit: Option<u64>,
 }
 
 /// What a frame holds.
@@ -96,34 +100,58 @@ impl Packet {
 
     /// Decodes a frame that holds exactly one packet.
     pub fn decode(frame: &Frame) -> Result<Self, WireError> {
-        let bytes = frame.to_bytes();
+        match (frame.head(), frame.body()) {
+            (whole, empty) | (empty, whole) if empty.is_empty() => Self::decode_whole(whole),
+            (head, body) => Self::decode_split(head, body)
+                .map_or_else(|| Self::decode_whole(&frame.to_bytes()), Ok),
+        }
+    }
+
+    fn decode_whole(bytes: &Bytes) -> Result<Self, WireError> {
         if let Some(&first) = bytes.first()
             && ![tlv::INTEREST, tlv::DATA, tlv::LP_PACKET].contains(&first.into())
         {
-            let cause = format!("no NDN packet starts with {first:02x}");
-            return Err(WireError::new(0, cause));
+            return Err(WireError::new(0, format!("no NDN packet starts with {first:02x}")));
         }
-        let outer = Reader::only(bytes.clone(), 0)?;
+        let outer = Reader::new(bytes, 0).only()?;
         if outer.kind != tlv::LP_PACKET {
             return Self::around(Headers::default(), &outer, bytes);
         }
-        let (headers, fragment) = Headers::decode(&outer)?;
+        let mut reader = outer.children();
+        let (headers, fragment) = Headers::decode(|| reader.next())?;
         let body = match fragment {
             None => Body::Idle,
-            Some(piece) if headers.fragment_count > Some(1) => Body::Fragment(piece.value),
-            Some(whole) => {
-                let inner = Reader::only(whole.value.clone(), whole.value_offset)?;
-                return Self::around(headers, &inner, whole.value);
-            }
+            Some(piece) if headers.fragment_count > Some(1) => Body::Fragment(piece.share()),
+            Some(whole) => return Self::around(headers, &whole.only_child()?, &whole.share()),
         };
         Ok(Self { headers, body })
     }
 
+    /// Decodes, without joining the pieces, a sound link packet that is split as [`Self::encode`] splits one.
+    fn decode_split(head: &Bytes, body: &Bytes) -> Option<Self> {
+        let mut start = 0;
+        let [kind, length] = [(); 2].map(|()| tlv::read_number(head, &mut start, 0).ok());
+        let mut ending = Vec::with_capacity(4);
+        tlv::put_header(&mut ending, FRAGMENT, body.len());
+        if kind? != tlv::LP_PACKET || length? != (head.get(start..)?.len() + body.len()) as u64 {
+            return None;
+        }
+        let fields = head.slice_ref(head[start..].strip_suffix(&ending[..])?);
+        let mut reader = Reader::new(&fields, start);
+        match Headers::decode(|| reader.next()).ok()? {
+            (headers, None) if headers.fragment_count <= Some(1) => {
+                Self::around(headers, &Reader::new(body, head.len()).only().ok()?, body).ok()
+            }
+            _ => None,
+        }
+    }
+
     /// `wire` is the whole of `inner`.
+    #[inline]
     pub(super) fn around(
         headers: Headers,
         inner: &Element,
-        wire: Bytes,
+        wire: &Bytes,
     ) -> Result<Self, WireError> {
         let body = match inner.kind {
             tlv::INTEREST => Body::Interest(Interest::decode(inner)?),
@@ -199,13 +227,18 @@ impl Headers {
         if let Some(mark) = self.congestion_mark {
             tlv::put_integer(out, CONGESTION_MARK, mark);
         }
+        if let Some(hit) = self.cache_hit {
+            tlv::put_integer(out, CACHE_HIT, hit);
+        }
     }
 
     /// The headers, and the Fragment element if there is one.
-    fn decode(packet: &Element) -> Result<(Self, Option<Element>), WireError> {
-        let (mut reader, mut headers) = (packet.children(), Self::default());
+    fn decode<'a>(
+        mut next: impl FnMut() -> Result<Option<Element<'a>>, WireError>,
+    ) -> Result<(Self, Option<Element<'a>>), WireError> {
+        let mut headers = Self::default();
         let (mut fragment, mut previous) = (None, 0);
-        while let Some(field) = reader.next()? {
+        while let Some(field) = next()? {
             let kind = field.kind;
             if fragment.is_some() {
                 return Err(field.error("Fragment must be the last field of a link packet"));
@@ -224,10 +257,10 @@ impl Headers {
         let (index, count) = (index.unwrap_or(0), count.unwrap_or(1));
         if index >= count {
             let cause = format!("FragIndex {index} is not below FragCount {count}");
-            return Err(packet.error(cause));
+            return Err(WireError::new(0, cause));
         }
         if count > 1 && headers.sequence.is_none() {
-            return Err(packet.error("a fragment needs a Sequence"));
+            return Err(WireError::new(0, "a fragment needs a Sequence"));
         }
         Ok((headers, fragment))
     }
@@ -242,7 +275,7 @@ impl Headers {
             FRAG_INDEX => self.fragment_index = Some(field.integer("FragIndex")?),
             FRAG_COUNT => self.fragment_count = Some(field.integer("FragCount")?),
             PIT_TOKEN if (1..=32).contains(&field.value.len()) => {
-                self.pit_token = Some(field.value);
+                self.pit_token = Some(field.share());
             }
             PIT_TOKEN => return Err(field.error("a PIT token must have from 1 to 32 bytes")),
             NACK => {
@@ -253,6 +286,7 @@ impl Headers {
                 self.no_cache = inner(CACHE_POLICY_TYPE, "CachePolicyType")? == Some(NO_CACHE);
             }
             CONGESTION_MARK => self.congestion_mark = Some(field.integer("CongestionMark")?),
+            CACHE_HIT => self.cache_hit = Some(field.integer("CacheHit")?),
             kind if is_ignorable(kind) => {}
             kind => return Err(field.error(format!("header {kind} is unknown and critical"))),
         }

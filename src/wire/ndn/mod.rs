@@ -3,6 +3,7 @@
 //! Decoding copies nothing: names and contents are slices of the packet. Signatures other than
 //! DigestSha256 are carried but not verified.
 
+pub(crate) mod control;
 mod data;
 mod fragments;
 mod interest;

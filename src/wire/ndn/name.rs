@@ -11,6 +11,13 @@ use crate::wire::WireError;
 #[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Name(Bytes);
 
+/// Lets a table of names be searched with a prefix of another name's bytes, without making a name of it.
+impl std::borrow::Borrow<[u8]> for Name {
+    fn borrow(&self) -> &[u8] {
+        &self.0
+    }
+}
+
 /// One component of a name.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Component<'a> {
@@ -47,8 +54,9 @@ pub(super) fn check_component(kind: u64, length: usize) -> Result<(), String> {
 
 impl Name {
     /// Reads the components inside `element`.
+    #[inline]
     pub(crate) fn decode(element: &Element) -> Result<Self, WireError> {
-        let (bytes, base) = (&element.value, element.value_offset);
+        let (bytes, base) = (element.value, element.value_offset);
         let mut position = 0;
         while position < bytes.len() {
             let offset = base + position;
@@ -56,7 +64,7 @@ impl Name {
             check_component(kind, length).map_err(|cause| WireError::new(offset, cause))?;
             position += length;
         }
-        Ok(Self(bytes.clone()))
+        Ok(Self(element.share()))
     }
 
     /// Takes components that have been checked.
@@ -87,6 +95,18 @@ impl Name {
     /// The components, first to last.
     pub fn components(&self) -> impl Iterator<Item = Component<'_>> {
         self.walk().map(|(component, _)| component)
+    }
+
+    /// The bytes of each prefix that has a component, shortest first and the whole name last.
+    pub(crate) fn prefix_bytes(&self) -> impl Iterator<Item = &[u8]> {
+        self.walk().map(|(_, end)| &self.0[..end])
+    }
+
+    /// Whether the last component is an implicit digest.
+    pub(crate) fn ends_with_digest(&self) -> bool {
+        let start = self.0.len().checked_sub(34);
+        start.is_some_and(|start| self.0[start..].starts_with(&[1, 32]))
+            && self.components().last().is_some_and(|last| last.kind == Component::IMPLICIT_DIGEST)
     }
 
     /// The number of components.

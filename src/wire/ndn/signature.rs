@@ -4,7 +4,7 @@ use bytes::Bytes;
 
 use super::{
     Name,
-    tlv::{self, Element, Reader},
+    tlv::{self, Element},
 };
 use crate::wire::WireError;
 
@@ -34,7 +34,7 @@ impl Signature {
         while let Some(element) = reader.next()? {
             match element.kind {
                 KEY_LOCATOR => {
-                    let inner = Reader::only(element.value, element.value_offset)?;
+                    let inner = element.only_child()?;
                     if inner.kind == tlv::NAME {
                         signature.key_locator = Some(Name::decode(&inner)?);
                     }

@@ -10,17 +10,29 @@ pub(crate) const NAME: u64 = 7;
 pub(crate) const LP_PACKET: u64 = 100;
 
 /// One element, as a slice of its packet.
-#[derive(Debug, Clone)]
-pub(crate) struct Element {
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Element<'a> {
     pub(crate) kind: u64,
-    pub(crate) value: Bytes,
+    pub(crate) value: &'a [u8],
+    /// The buffer that `value` lies in. Sharing it costs an atomic operation, so that is put off.
+    buffer: &'a Bytes,
     /// Of the type's first byte, from the start of the frame.
     pub(crate) offset: usize,
     /// Of the value's first byte.
     pub(crate) value_offset: usize,
 }
 
-impl Element {
+impl<'a> Element<'a> {
+    /// The value, kept without a copy.
+    pub(crate) fn share(&self) -> Bytes {
+        self.buffer.slice_ref(self.value)
+    }
+
+    /// The one element that fills the value.
+    pub(crate) fn only_child(&self) -> Result<Self, WireError> {
+        self.children().only()
+    }
+
     pub(crate) fn error(&self, cause: impl Into<String>) -> WireError {
         WireError::new(self.offset, cause)
     }
@@ -30,13 +42,13 @@ impl Element {
         self.value_offset + self.value.len()
     }
 
-    pub(crate) fn children(&self) -> Reader {
-        Reader::new(self.value.clone(), self.value_offset)
+    pub(crate) fn children(&self) -> Reader<'a> {
+        Reader { bytes: self.value, ..Reader::new(self.buffer, self.value_offset) }
     }
 
     /// The value as a non-negative integer. `what` names the element in the error.
     pub(crate) fn integer(&self, what: &str) -> Result<u64, WireError> {
-        integer(&self.value).ok_or_else(|| {
+        integer(self.value).ok_or_else(|| {
             let width = self.value.len();
             self.error(format!("{what} has {width} bytes, not 1, 2, 4 or 8"))
         })
@@ -85,7 +97,22 @@ pub(crate) fn read_number(
 }
 
 /// Reads the type and length at `*position`, and checks that the value is all there.
+#[inline]
 pub(crate) fn read_header(
+    bytes: &[u8],
+    position: &mut usize,
+    base: usize,
+) -> Result<(u64, usize), WireError> {
+    match bytes[*position..] {
+        [kind @ ..253, length @ ..253, ref rest @ ..] if usize::from(length) <= rest.len() => {
+            *position += 2;
+            Ok((kind.into(), length.into()))
+        }
+        _ => read_long_header(bytes, position, base),
+    }
+}
+
+fn read_long_header(
     bytes: &[u8],
     position: &mut usize,
     base: usize,
@@ -102,25 +129,27 @@ pub(crate) fn read_header(
 }
 
 /// Walks over consecutive elements.
-pub(crate) struct Reader {
-    bytes: Bytes,
+pub(crate) struct Reader<'a> {
+    buffer: &'a Bytes,
+    bytes: &'a [u8],
     position: usize,
     base: usize,
     /// How far [`Self::next_in_order`] has come in its list.
     rank: usize,
 }
 
-impl Reader {
-    pub(crate) fn new(bytes: Bytes, base: usize) -> Self {
-        Self { bytes, position: 0, base, rank: 0 }
+impl<'a> Reader<'a> {
+    /// `base` is the offset of `buffer` in the frame.
+    pub(crate) fn new(buffer: &'a Bytes, base: usize) -> Self {
+        Self { buffer, bytes: buffer, position: 0, base, rank: 0 }
     }
 
-    /// The element that fills `bytes` exactly.
-    pub(crate) fn only(bytes: Bytes, base: usize) -> Result<Element, WireError> {
-        let end = base + bytes.len();
-        let element = Self::new(bytes, base).next()?;
-        let element = element.ok_or_else(|| WireError::new(base, "there are no bytes"))?;
-        match end - element.end() {
+    /// The element that fills the bytes exactly.
+    #[inline]
+    pub(crate) fn only(mut self) -> Result<Element<'a>, WireError> {
+        let element =
+            self.next()?.ok_or_else(|| WireError::new(self.base, "there are no bytes"))?;
+        match self.bytes.len() - self.position {
             0 => Ok(element),
             extra => Err(WireError::new(
                 element.end(),
@@ -129,24 +158,22 @@ impl Reader {
         }
     }
 
-    pub(crate) fn next(&mut self) -> Result<Option<Element>, WireError> {
+    #[inline]
+    pub(crate) fn next(&mut self) -> Result<Option<Element<'a>>, WireError> {
         if self.position == self.bytes.len() {
             return Ok(None);
         }
         let offset = self.base + self.position;
-        let (kind, length) = read_header(&self.bytes, &mut self.position, self.base)?;
+        let (kind, length) = read_header(self.bytes, &mut self.position, self.base)?;
         let start = self.position;
         self.position += length;
-        Ok(Some(Element {
-            kind,
-            value: self.bytes.slice(start..self.position),
-            offset,
-            value_offset: self.base + start,
-        }))
+        let (value, value_offset) = (&self.bytes[start..self.position], self.base + start);
+        Ok(Some(Element { kind, value, buffer: self.buffer, offset, value_offset }))
     }
 
     /// The first element, which must be of type `kind`.
-    pub(crate) fn first(&mut self, kind: u64, what: &str) -> Result<Element, WireError> {
+    #[inline]
+    pub(crate) fn first(&mut self, kind: u64, what: &str) -> Result<Element<'a>, WireError> {
         match self.next()? {
             Some(element) if element.kind == kind => Ok(element),
             Some(other) => {
@@ -159,7 +186,11 @@ impl Reader {
     /// The next element whose type comes later in `order` than the one before.
     ///
     /// Any other is skipped, unless its type is critical: odd, or below 32.
-    pub(crate) fn next_in_order(&mut self, order: &[u64]) -> Result<Option<Element>, WireError> {
+    #[inline]
+    pub(crate) fn next_in_order(
+        &mut self,
+        order: &[u64],
+    ) -> Result<Option<Element<'a>>, WireError> {
         while let Some(element) = self.next()? {
             let kind = element.kind;
             let fault = match order.iter().position(|known| *known == kind) {

@@ -1,0 +1,250 @@
+//! One node's connections, with the limits that keep each from harming the run or the others.
+//!
+//! All the connections of an external node get every frame, and any may send; so one that misbehaves
+//! can be dropped without the others noticing, and a restarted program need not wait for its old
+//! connection to time out. Each connection to a router is a face of its own.
+
+use std::{
+    collections::BTreeMap,
+    sync::{
+        Arc, Mutex, MutexGuard,
+        atomic::{AtomicU32, Ordering},
+    },
+    time::Duration,
+};
+
+use bytes::{Bytes, BytesMut};
+use tokio::{
+    io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt},
+    sync::{OwnedSemaphorePermit, Semaphore, mpsc},
+};
+use tokio_util::{
+    codec::Decoder,
+    sync::{CancellationToken, DropGuard},
+};
+
+use super::Inbound;
+use crate::{
+    engine::{Direction, Face, NodeId, Path},
+    wire::{
+        Frame, Message,
+        face::{self, CONTROL_PORT, Welcome},
+        ndn::MAX_PACKET_LEN,
+        split_stream,
+    },
+};
+
+const MAX_STAND_INS: usize = 8;
+const MAX_FACES: usize = 256;
+/// What may wait for one stand-in to read it, and what all programs may have waiting for the engine.
+pub(super) const MAX_BACKLOG: usize = 2 * Frame::MAX_LEN;
+/// What may wait for one face: a thousand full packets.
+const MAX_FACE_BACKLOG: usize = 1_000 * MAX_PACKET_LEN;
+/// What a queued frame is taken to cost beside its bytes.
+const OVERHEAD: usize = 256;
+/// A program that takes no byte for so long has stopped reading.
+pub(super) const STALL: Duration = Duration::from_secs(5);
+
+/// What a program needs to take a node's place.
+pub(super) struct StandIn {
+    pub(super) welcome: Welcome,
+    pub(super) ways_out: Vec<Direction>,
+}
+
+/// One connection's queue. Dropping it ends the connection.
+struct Outlet {
+    queue: mpsc::UnboundedSender<(Bytes, OwnedSemaphorePermit)>,
+    room: Arc<Semaphore>,
+    _open: DropGuard,
+}
+
+/// Where programs meet one node.
+pub(super) struct Door {
+    node: NodeId,
+    pub(super) name: String,
+    /// `None` for a router.
+    stand_in: Option<StandIn>,
+    outlets: Mutex<BTreeMap<Face, Outlet>>,
+    seats: Arc<Semaphore>,
+    serial: AtomicU32,
+    credit: Arc<Semaphore>,
+    deliver: Arc<dyn Fn(Inbound) + Send + Sync>,
+}
+
+/// One connection's leave to be there.
+pub(super) struct Seat {
+    door: Arc<Door>,
+    face: Face,
+    peer: String,
+    _permit: OwnedSemaphorePermit,
+}
+
+impl Door {
+    pub(super) fn new(
+        node: NodeId,
+        name: &str,
+        stand_in: Option<StandIn>,
+        credit: Arc<Semaphore>,
+        deliver: Arc<dyn Fn(Inbound) + Send + Sync>,
+    ) -> Self {
+        let seats =
+            Semaphore::new(if stand_in.is_some() { MAX_STAND_INS } else { MAX_FACES }).into();
+        Self {
+            node,
+            name: name.to_owned(),
+            stand_in,
+            outlets: Mutex::default(),
+            seats,
+            serial: 0.into(),
+            credit,
+            deliver,
+        }
+    }
+
+    fn outlets(&self) -> MutexGuard<'_, BTreeMap<Face, Outlet>> {
+        self.outlets.lock().expect("no holder panics")
+    }
+
+    pub(super) fn connections(&self) -> usize {
+        self.outlets().len()
+    }
+
+    pub(super) fn close_faces(&self) {
+        self.outlets().retain(|_, _| self.stand_in.is_some());
+    }
+
+    /// To one connection, or to all. One that has fallen too far behind is dropped.
+    pub(super) fn send(&self, only: Option<Face>, bytes: &Bytes) {
+        let is_overrun = |_: &Face, outlet: &mut Outlet| {
+            let room = outlet.room.clone().try_acquire_many_owned((bytes.len() + OVERHEAD) as u32);
+            !room.is_ok_and(|room| outlet.queue.send((bytes.clone(), room)).is_ok())
+        };
+        let faces = only.unwrap_or(Face(0))..=only.unwrap_or(Face(u32::MAX));
+        self.outlets().extract_if(faces, is_overrun).for_each(drop);
+    }
+
+    pub(super) fn take_seat(self: &Arc<Self>, peer: String, is_local: bool) -> Option<Seat> {
+        let Ok(permit) = self.seats.clone().try_acquire_owned() else {
+            tracing::warn!(
+                "{}: refused {peer}: it has all the connections that it takes",
+                self.name
+            );
+            return None;
+        };
+        let face = Face::new(self.serial.fetch_add(1, Ordering::Relaxed), is_local);
+        Some(Seat { door: self.clone(), face, peer, _permit: permit })
+    }
+}
+
+impl Seat {
+    /// Serves the connection until `read` returns or `write` fails, and returns the fault, if there was one.
+    pub(super) async fn serve(
+        self,
+        read: impl AsyncFnOnce(&Self) -> Result<(), String>,
+        mut write: impl AsyncFnMut(Bytes) -> Result<(), String>,
+    ) -> String {
+        let (Self { door, face, peer, .. }, name) = (&self, &self.door.name);
+        let ((queue, mut queued), open) = (mpsc::unbounded_channel(), CancellationToken::new());
+        let room = Arc::new(Semaphore::new(if door.stand_in.is_some() {
+            MAX_BACKLOG
+        } else {
+            MAX_FACE_BACKLOG
+        }));
+        door.outlets().insert(*face, Outlet { queue, room, _open: open.clone().drop_guard() });
+        let role = if door.stand_in.is_some() { String::new() } else { format!(" as {face}") };
+        tracing::info!("{name}: {peer} connected{role}");
+        let writing = async {
+            if let Some(stand_in) = &door.stand_in {
+                write(face::pack(CONTROL_PORT, &stand_in.welcome.to_frame())).await?;
+            }
+            while let Some((bytes, _room)) = queued.recv().await {
+                write(bytes).await?;
+            }
+            std::future::pending().await
+        };
+        let result = tokio::select! {
+            result = read(&self) => result,
+            result = writing => result,
+            () = open.cancelled() => Err("it is not reading what waits for it, or its router has crashed".into()),
+        };
+        door.outlets().remove(face);
+        if door.stand_in.is_none() {
+            (door.deliver)(Inbound {
+                path: Path::Face(door.node, *face),
+                frame: Frame::default(),
+                credit: None,
+            });
+        }
+        match &result {
+            Ok(()) => tracing::info!("{name}: {peer} disconnected"),
+            Err(cause) => tracing::warn!("{name}: dropped {peer}: {cause}"),
+        }
+        result.err().unwrap_or_default()
+    }
+
+    pub(super) async fn serve_stream(
+        self,
+        reader: impl AsyncRead + Unpin,
+        mut writer: impl AsyncWrite + Unpin,
+    ) -> String {
+        let is_framed = self.door.stand_in.is_some();
+        let write = async move |bytes: Bytes| {
+            let length = (bytes.len() as u32).to_be_bytes();
+            let mut all = bytes::Buf::chain(&length[..if is_framed { 4 } else { 0 }], &bytes[..]);
+            // A long frame gets longer, at a megabyte a second.
+            let sent = tokio::time::timeout(
+                STALL + Duration::from_micros(bytes.len() as u64),
+                writer.write_all_buf(&mut all),
+            )
+            .await;
+            // If it has gone, reading ends the connection, after all that it sent before.
+            sent.map(drop).map_err(|_| format!("it has not been reading for {STALL:?}"))
+        };
+        self.serve(async move |seat: &Self| seat.read_stream(reader).await, write).await
+    }
+
+    async fn read_stream(&self, mut reader: impl AsyncRead + Unpin) -> Result<(), String> {
+        let (mut buffer, mut records) = (BytesMut::new(), face::codec());
+        let too_long =
+            |_| format!("it announced a record longer than {} bytes", Frame::MAX_LEN + 2);
+        loop {
+            let frame = match self.door.stand_in {
+                // A copy, so that a small frame in a cache does not keep the whole read buffer alive.
+                Some(_) => records
+                    .decode(&mut buffer)
+                    .map_err(too_long)?
+                    .map(|record| record.to_vec().into()),
+                None => split_stream(&mut buffer, MAX_PACKET_LEN).map_err(|error| error.cause)?,
+            };
+            if let Some(frame) = frame {
+                self.deliver(frame).await?;
+                continue;
+            }
+            buffer.reserve(1 << 14);
+            match reader.read_buf(&mut buffer).await {
+                Ok(1..) => {}
+                _ if buffer.is_empty() => return Ok(()),
+                _ => return Err("its stream ends inside a frame".into()),
+            }
+        }
+    }
+
+    /// Takes a frame from a face, or a record from a stand-in. It waits while the engine is behind.
+    pub(super) async fn deliver(&self, frame: Frame) -> Result<(), String> {
+        let door = &self.door;
+        let (path, frame) = match &door.stand_in {
+            None => (Path::Face(door.node, self.face), frame),
+            Some(StandIn { ways_out, .. }) => {
+                let (port, frame) = face::unpack(frame.into_bytes())
+                    .ok_or("it sent a record too short to name a port")?;
+                let no_port =
+                    || format!("it sent on port {port}, but there are {}", ways_out.len());
+                (Path::Link(*ways_out.get(usize::from(port)).ok_or_else(no_port)?), frame)
+            }
+        };
+        let credit =
+            door.credit.clone().acquire_many_owned((frame.len() + OVERHEAD) as u32).await.ok();
+        (door.deliver)(Inbound { path, frame, credit });
+        Ok(())
+    }
+}

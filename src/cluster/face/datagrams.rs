@@ -1,0 +1,56 @@
+//! UDP faces: one for each address that a datagram has come from.
+
+use std::{collections::BTreeMap, net::SocketAddr, sync::Arc, time::Duration};
+
+use tokio::{net::UdpSocket, sync::mpsc};
+
+use super::{
+    connection::{Door, Seat},
+    listeners::is_local,
+};
+use crate::wire::{Frame, ndn::MAX_PACKET_LEN};
+
+/// UDP has no goodbye, so a face ends when it has been silent for this long, as in NFD.
+const IDLE: Duration = Duration::from_secs(600);
+/// Datagrams that wait for one face's turn. More are dropped.
+const QUEUE: usize = 1_024;
+
+pub(super) async fn serve(socket: UdpSocket, door: Arc<Door>) {
+    let (socket, mut peers) =
+        (Arc::new(socket), BTreeMap::<SocketAddr, mpsc::Sender<Frame>>::new());
+    let mut buffer = vec![0; MAX_PACKET_LEN + 1];
+    loop {
+        let Ok((length @ 1..=MAX_PACKET_LEN, peer)) = socket.recv_from(&mut buffer).await else {
+            continue;
+        };
+        if peers.get(&peer).is_none_or(mpsc::Sender::is_closed) {
+            peers.retain(|_, queue| !queue.is_closed());
+            let Some(seat) = door.take_seat(format!("udp://{peer}"), is_local(peer)) else {
+                continue;
+            };
+            let (queue, datagrams) = mpsc::channel(QUEUE);
+            peers.insert(peer, queue);
+            tokio::spawn(serve_peer(seat, datagrams, socket.clone(), peer));
+        }
+        let _ = peers[&peer].try_send(buffer[..length].to_vec().into());
+    }
+}
+
+async fn serve_peer(
+    seat: Seat,
+    mut datagrams: mpsc::Receiver<Frame>,
+    socket: Arc<UdpSocket>,
+    peer: SocketAddr,
+) {
+    let read = async move |seat: &Seat| {
+        while let Ok(Some(frame)) = tokio::time::timeout(IDLE, datagrams.recv()).await {
+            seat.deliver(frame).await?;
+        }
+        Ok(())
+    };
+    let write = async move |bytes: bytes::Bytes| {
+        let _ = socket.send_to(&bytes, peer).await;
+        Ok(())
+    };
+    seat.serve(read, write).await;
+}

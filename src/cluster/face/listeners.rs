@@ -1,0 +1,119 @@
+//! Binding each kind of socket, and accepting on it.
+
+use std::{io, net::SocketAddr, os::unix::fs::FileTypeExt, path::Path, sync::Arc, time::Duration};
+
+use tokio::net::{TcpListener, UdpSocket, UnixListener};
+
+use super::{
+    Faces,
+    connection::{Door, STALL},
+    datagrams,
+};
+use crate::{cluster::quic, input::Address, wire::face::ALPN};
+
+/// After a failure such as too many open files, which may pass.
+const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
+
+impl Faces {
+    pub(super) fn listen(&mut self, address: &Address, door: &Arc<Door>) -> io::Result<()> {
+        let mut detail = String::new();
+        let bound = match *address {
+            Address::Quic(socket) => {
+                let (endpoint, fingerprint) = quic::listen(socket, ALPN, 2 * STALL, 0)?;
+                detail = format!(" with certificate SHA-256 {fingerprint}");
+                self.endpoints.push(endpoint.clone());
+                tokio::spawn(accept_quic(endpoint.clone(), door.clone()));
+                Address::Quic(endpoint.local_addr()?)
+            }
+            Address::Tcp(socket) => {
+                let listener = std::net::TcpListener::bind(socket)?;
+                listener.set_nonblocking(true)?;
+                let socket = listener.local_addr()?;
+                tokio::spawn(accept_tcp(TcpListener::from_std(listener)?, door.clone()));
+                Address::Tcp(socket)
+            }
+            Address::Udp(socket) => {
+                let socket = std::net::UdpSocket::bind(socket)?;
+                socket.set_nonblocking(true)?;
+                // Room for a window of full packets. The system may grant less, which only risks a loss.
+                let _ = rustix::net::sockopt::set_socket_recv_buffer_size(&socket, 4 << 20);
+                let bound = socket.local_addr()?;
+                tokio::spawn(datagrams::serve(UdpSocket::from_std(socket)?, door.clone()));
+                Address::Udp(bound)
+            }
+            Address::Unix(ref path) => {
+                let path = std::path::absolute(path)?;
+                tokio::spawn(accept_unix(bind_unix(&path)?, door.clone()));
+                self.socket_files.push(path.clone());
+                Address::Unix(path)
+            }
+        };
+        let name = &door.name;
+        tracing::info!("{name} listens on {bound}{detail}");
+        if matches!(bound, Address::Tcp(socket) | Address::Udp(socket) | Address::Quic(socket) if !is_local(socket))
+        {
+            tracing::warn!("anyone who can reach {bound} can send frames into the run at {name}");
+        }
+        self.addresses.push((name.clone(), bound));
+        Ok(())
+    }
+}
+
+pub(super) fn is_local(peer: SocketAddr) -> bool {
+    peer.ip().to_canonical().is_loopback()
+}
+
+/// Replaces the socket of a run that was killed, but nothing else.
+fn bind_unix(path: &Path) -> io::Result<UnixListener> {
+    let is_socket = path.symlink_metadata().is_ok_and(|facts| facts.file_type().is_socket());
+    let is_refused = |error: io::Error| error.kind() == io::ErrorKind::ConnectionRefused;
+    if is_socket && std::os::unix::net::UnixStream::connect(path).is_err_and(is_refused) {
+        std::fs::remove_file(path)?;
+    }
+    UnixListener::bind(path)
+}
+
+async fn accept_tcp(listener: TcpListener, door: Arc<Door>) {
+    loop {
+        let Ok((stream, peer)) = listener.accept().await else {
+            tokio::time::sleep(ACCEPT_PAUSE).await;
+            continue;
+        };
+        let Some(seat) = door.take_seat(format!("tcp://{peer}"), is_local(peer)) else { continue };
+        let _ = stream.set_nodelay(true);
+        let (reader, writer) = stream.into_split();
+        tokio::spawn(seat.serve_stream(reader, writer));
+    }
+}
+
+async fn accept_unix(listener: UnixListener, door: Arc<Door>) {
+    loop {
+        let Ok((stream, _)) = listener.accept().await else {
+            tokio::time::sleep(ACCEPT_PAUSE).await;
+            continue;
+        };
+        let Some(seat) = door.take_seat("a Unix socket".into(), true) else { continue };
+        let (reader, writer) = stream.into_split();
+        tokio::spawn(seat.serve_stream(reader, writer));
+    }
+}
+
+async fn accept_quic(endpoint: quinn::Endpoint, door: Arc<Door>) {
+    while let Some(incoming) = endpoint.accept().await {
+        let (peer, name) = (incoming.remote_address(), door.name.clone());
+        let Some(seat) = door.take_seat(format!("quic://{peer}"), is_local(peer)) else { continue };
+        tokio::spawn(async move {
+            let opened = tokio::time::timeout(STALL, async {
+                let connection = incoming.await?;
+                connection.open_bi().await.map(|streams| (connection, streams))
+            });
+            match opened.await.unwrap_or(Err(quinn::ConnectionError::TimedOut)) {
+                Ok((connection, (writer, reader))) => {
+                    let cause = seat.serve_stream(reader, writer).await;
+                    connection.close(1u8.into(), cause.as_bytes());
+                }
+                Err(error) => tracing::warn!("{name}: no connection with {peer}: {error}"),
+            }
+        });
+    }
+}

@@ -1,0 +1,120 @@
+//! The sockets through which outside programs take the place of a node, or connect to a router.
+
+mod connection;
+mod datagrams;
+mod listeners;
+
+use std::{collections::BTreeMap, path::PathBuf, sync::Arc, time::Duration};
+
+use connection::{Door, MAX_BACKLOG, StandIn};
+use tokio::{
+    runtime::Handle,
+    sync::{OwnedSemaphorePermit, Semaphore},
+};
+
+use crate::{
+    engine::{Model, NodeId, Path, Sighting},
+    input::{Address, InputError},
+    topology::{Feed, Scenario},
+    wire::{
+        Frame,
+        face::{self, Welcome},
+    },
+};
+
+/// A frame that a program sent. On a face, an empty one says that the face has closed.
+#[derive(Debug)]
+pub(crate) struct Inbound {
+    pub(crate) path: Path,
+    pub(crate) frame: Frame,
+    /// Keep it until the engine has dealt with the frame. While too many are kept, sockets are not read.
+    pub(crate) credit: Option<OwnedSemaphorePermit>,
+}
+
+/// The listeners of every node that has `listen` and no recording.
+pub(crate) struct Faces {
+    model: Arc<Model>,
+    doors: BTreeMap<NodeId, Arc<Door>>,
+    /// Each node's name, and an address on which it listens.
+    pub(crate) addresses: Vec<(String, Address)>,
+    endpoints: Vec<quinn::Endpoint>,
+    socket_files: Vec<PathBuf>,
+    runtime: Handle,
+}
+
+impl Faces {
+    pub(crate) fn open(
+        scenario: &Scenario,
+        runtime: &Handle,
+        deliver: impl Fn(Inbound) + Send + Sync + 'static,
+    ) -> Result<Self, InputError> {
+        let (model, _context) = (scenario.model.clone(), runtime.enter());
+        let (deliver, credit) = (Arc::new(deliver), Arc::new(Semaphore::new(MAX_BACKLOG)));
+        let (doors, addresses, endpoints, socket_files) = Default::default();
+        let mut all =
+            Self { model, doors, addresses, endpoints, socket_files, runtime: runtime.clone() };
+        for external in &scenario.externals {
+            let Feed::Live(addresses, place) = &external.feed else { continue };
+            let (node, network) = (external.node, scenario.network());
+            let stand_in = (!external.is_router).then(|| StandIn {
+                welcome: Welcome {
+                    node: network.name(node).to_owned(),
+                    role: scenario.model.program(node).role.clone(),
+                    peers: network
+                        .ports(node)
+                        .map(|port| network.name(network.peer(node, port)).to_owned())
+                        .collect(),
+                },
+                ways_out: network.nodes[node.index()].ports.clone(),
+            });
+            let door = Arc::new(Door::new(
+                node,
+                network.name(node),
+                stand_in,
+                credit.clone(),
+                deliver.clone(),
+            ));
+            for address in addresses {
+                all.listen(address, &door)
+                    .map_err(|error| place.error(format!("cannot listen on {address}: {error}")))?;
+            }
+            all.doors.insert(node, door);
+        }
+        Ok(all)
+    }
+
+    /// How many programs are connected to a node, if it listens for any.
+    pub(crate) fn connections(&self, node: NodeId) -> Option<usize> {
+        Some(self.doors.get(&node)?.connections())
+    }
+
+    /// Hands a frame to the program on its face, or to all that stand in for its node. With none it is lost.
+    pub(crate) fn send(&self, sighting: &Sighting) {
+        let Some(door) = self.doors.get(&sighting.node(&self.model)) else { return };
+        match sighting.path {
+            Path::Face(_, face) => door.send(Some(face), &sighting.frame.to_bytes()),
+            Path::Link(way) => door.send(
+                None,
+                &face::pack(self.model.network.receiver(way).1.index() as u16, &sighting.frame),
+            ),
+        }
+    }
+
+    /// A router that crashes loses its connections, as NFD would.
+    pub(crate) fn close_faces(&self, node: NodeId) {
+        self.doors.get(&node).into_iter().for_each(|door| door.close_faces());
+    }
+}
+
+impl Drop for Faces {
+    /// Tells QUIC clients that the run is over. TCP does that by itself.
+    fn drop(&mut self) {
+        self.socket_files.iter().for_each(|path| drop(std::fs::remove_file(path)));
+        for endpoint in &self.endpoints {
+            endpoint.close(0u8.into(), b"the run has ended");
+            self.runtime.block_on(async {
+                drop(tokio::time::timeout(Duration::from_millis(100), endpoint.wait_idle()).await)
+            });
+        }
+    }
+}

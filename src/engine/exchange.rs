@@ -1,0 +1,131 @@
+//! What passes between a partition and the world beyond it.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Direction, Model, NodeId, queue::Source};
+use crate::{units::Time, wire::Frame};
+
+/// One connection of an outside program to a node.
+///
+/// Its number is its FaceId in NFD's management protocol. Those of programs on this machine are even.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Face(pub(crate) u32);
+
+impl Face {
+    /// NFD keeps the numbers below 256 for itself.
+    pub(crate) fn new(serial: u32, is_local: bool) -> Self {
+        Self(serial.wrapping_mul(2).wrapping_add(256) + u32::from(!is_local))
+    }
+
+    /// Whether the program is on this machine.
+    pub fn is_local(self) -> bool {
+        self.0.is_multiple_of(2)
+    }
+
+    /// The inverse of `Display`.
+    pub(crate) fn parse(text: &str) -> Option<Self> {
+        text.strip_prefix("face#")?.parse().ok().map(Self)
+    }
+}
+
+impl fmt::Display for Face {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "face#{}", self.0)
+    }
+}
+
+/// What a frame travels over.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Path {
+    Link(Direction),
+    Face(NodeId, Face),
+}
+
+/// A node's word that it leads to a prefix, or no longer does.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Route {
+    pub(crate) node: NodeId,
+    /// As a URI.
+    pub(crate) prefix: String,
+    pub(crate) is_offered: bool,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) enum Cargo {
+    Frame {
+        direction: Direction,
+        breaks: u32,
+        frame: Frame,
+    },
+    /// From an outside program. On a link, the node has yet to send it.
+    Outside(Path, Frame),
+    Route(Route),
+}
+
+/// An event on its way into a partition.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Arrival {
+    pub(crate) at: Time,
+    pub(super) stamp: u64,
+    pub(super) cargo: Cargo,
+}
+
+impl Arrival {
+    /// Frame number `serial` from outside programs.
+    pub(crate) fn from_outside(model: &Model, sighting: Sighting, serial: u64) -> Self {
+        let stamp = Source::outside(sighting.node(model)).nth(serial);
+        Self { at: sighting.at, stamp, cargo: Cargo::Outside(sighting.path, sighting.frame) }
+    }
+
+    /// Old news, for a partition that has started again.
+    pub(crate) fn of_route(at: Time, route: Route) -> Self {
+        Self { at, stamp: Source::routing().nth(0), cargo: Cargo::Route(route) }
+    }
+
+    pub(crate) fn route(&self) -> Option<&Route> {
+        if let Cargo::Route(route) = &self.cargo { Some(route) } else { None }
+    }
+
+    /// The node that a frame is for, or that a route is from.
+    pub(crate) fn node(&self, model: &Model) -> NodeId {
+        match self.cargo {
+            Cargo::Frame { direction, .. } => model.network.receiver(direction).0,
+            Cargo::Outside(Path::Link(direction), _) => model.network.sender(direction),
+            Cargo::Outside(Path::Face(node, _), _) | Cargo::Route(Route { node, .. }) => node,
+        }
+    }
+}
+
+/// A frame, seen as it left a node or reached one.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Sighting {
+    pub(crate) at: Time,
+    pub(crate) path: Path,
+    pub(crate) is_arrival: bool,
+    pub(crate) frame: Frame,
+}
+
+impl Sighting {
+    /// Where it was seen.
+    pub(crate) fn node(&self, model: &Model) -> NodeId {
+        match self.path {
+            Path::Link(direction) if self.is_arrival => model.network.receiver(direction).0,
+            Path::Link(direction) => model.network.sender(direction),
+            Path::Face(node, _) => node,
+        }
+    }
+}
+
+/// What a partition has for the world beyond it.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Output {
+    /// For other partitions.
+    pub(crate) departures: Vec<Arrival>,
+    pub(crate) captured: Vec<Sighting>,
+    /// Frames for outside programs.
+    pub(crate) outside: Vec<Sighting>,
+    /// What nodes have to tell the user.
+    pub(crate) replies: Vec<(Time, NodeId, String)>,
+}

@@ -1,0 +1,168 @@
+//! The node kind `ndn-consumer`: it fetches contents of the catalog, and checks them.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use rustc_hash::FxHashMap;
+use serde_json::json;
+use smallvec::SmallVec;
+
+use super::{FetchConfig, FetchError, Uplink};
+use crate::{
+    engine::{Behaviour, Context, Event, NodeId, Request, Setup},
+    input::InputError,
+    metrics::{Counter, Requests},
+    wire::ndn::{Body, Packet},
+    workload::{Workload, content},
+};
+
+/// A request beyond so many open ones fails at once, which bounds memory under any load.
+const MAX_OPEN: usize = 50_000;
+const NEXT_REQUEST: u64 = 0;
+const UPLINK: u64 = 1;
+
+struct Config {
+    workload: Workload,
+    /// The consumers that share the workload.
+    nodes: Vec<NodeId>,
+    fetch: FetchConfig,
+    requests: Requests,
+    data: Counter,
+    from_cache: Counter,
+    nacks: Counter,
+    retransmissions: Counter,
+    corrupt: Counter,
+}
+
+pub(crate) fn configure(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> {
+    let (workload, nodes, fetch) =
+        (setup.workload()?, setup.nodes().to_vec(), FetchConfig::read(setup.settings())?);
+    let metrics = setup.metrics();
+    let requests = metrics.requests("ndn", "rtt_ms");
+    let (data, from_cache) =
+        (metrics.counter("ndn.data_received"), metrics.counter("ndn.data_from_cache"));
+    metrics.ratio("ndn.hit_ratio", from_cache, data);
+    let [nacks, retransmissions, corrupt] =
+        ["ndn.nacks_received", "ndn.retransmissions", "ndn.corrupt"]
+            .map(|name| metrics.counter(name));
+    let config = Arc::new(Config {
+        workload,
+        nodes,
+        fetch,
+        requests,
+        data,
+        from_cache,
+        nacks,
+        retransmissions,
+        corrupt,
+    });
+    Ok(Behaviour::new(move |context| run(context, config.clone())))
+}
+
+async fn run(mut context: Context, config: Arc<Config>) {
+    let index = config.nodes.binary_search(&context.id()).unwrap_or(0);
+    let mut arrivals = config.workload.arrivals(index, context.now(), context.stream("requests"));
+    let mut plan = |context: &Context| {
+        let (at, content) = arrivals.next(context.now(), context.catalog())?;
+        context.set_timer_at(at, NEXT_REQUEST);
+        Some(content)
+    };
+    let uplink = Uplink::new(&context, config.fetch, UPLINK);
+    let (mut consumer, mut next) = (
+        Consumer { config: &config, uplink, waiting: FxHashMap::default(), open: 0 },
+        plan(&context),
+    );
+    loop {
+        let mut from_cache = false;
+        match context.next_showing(|_| json!({"open_requests": consumer.open})).await {
+            Event::Frame { port, frame } => {
+                if let Some(packet) = consumer.uplink.handle_frame(&context, port, &frame) {
+                    from_cache = packet.headers.cache_hit.is_some();
+                    consumer.count(&context, &packet);
+                }
+            }
+            Event::Timer(UPLINK) => {
+                consumer.uplink.handle_timer(&context);
+                context
+                    .add(config.retransmissions, consumer.uplink.fetcher().take_retransmissions());
+            }
+            Event::Timer(_) => {
+                next.into_iter().for_each(|content| consumer.begin(&context, content, false));
+                next = plan(&context);
+            }
+            Event::Get(content) => consumer.begin(&context, content, true),
+            _ => {}
+        }
+        while let Some((content, result)) = consumer.uplink.poll(&context) {
+            consumer.finish(&context, content, &result, from_cache);
+        }
+    }
+}
+
+struct Consumer<'a> {
+    config: &'a Config,
+    uplink: Uplink,
+    /// The requests for each content that is under way, and whether `get` made them.
+    waiting: FxHashMap<u64, SmallVec<[(Request, bool); 1]>>,
+    open: usize,
+}
+
+impl Consumer<'_> {
+    fn begin(&mut self, context: &Context, content: u64, is_typed: bool) {
+        let request = context.begin_request(self.config.requests);
+        if self.open < MAX_OPEN {
+            self.open += 1;
+            self.waiting
+                .entry(content)
+                .or_default()
+                .push((request.awaited(is_typed.then_some(content)), is_typed));
+            self.uplink.fetch(context, content);
+        } else if is_typed {
+            context.reply(format!("content {content} failed: {MAX_OPEN} requests are open"));
+        }
+    }
+
+    fn count(&self, context: &Context, packet: &Packet) {
+        if let Body::Data(_) = packet.body {
+            context.count(self.config.data);
+            context.add(self.config.from_cache, packet.headers.cache_hit.is_some().into());
+        } else if packet.headers.nack.is_some() {
+            context.count(self.config.nacks);
+        }
+    }
+
+    /// `from_cache` is about the packet that came last.
+    fn finish(
+        &mut self,
+        context: &Context,
+        content: u64,
+        result: &Result<Bytes, FetchError>,
+        from_cache: bool,
+    ) {
+        let size = context.catalog().size_of(content).unwrap_or(0);
+        let is_corrupt =
+            result.as_ref().is_ok_and(|bytes| !content::is_intact(content, size, bytes));
+        context.add_always(self.config.corrupt, is_corrupt.into());
+        for (request, is_typed) in self.waiting.remove(&content).unwrap_or_default() {
+            self.open -= 1;
+            let outcome = match result {
+                Ok(_) => Ok(request.complete().as_millis_f64()),
+                Err(error) => {
+                    request.fail();
+                    Err(error)
+                }
+            };
+            let describe = || match outcome {
+                Err(error) => format!("content {content} failed: {error}"),
+                Ok(latency) => {
+                    let source = if from_cache { "a router's cache" } else { "its producer" };
+                    let verdict = if is_corrupt { "CORRUPT" } else { "intact" };
+                    format!(
+                        "content {content} came from {source} in {latency:.3} ms: {size} bytes, {verdict}"
+                    )
+                }
+            };
+            if is_typed { context.reply(describe()) } else { tracing::debug!("{}", describe()) }
+        }
+    }
+}

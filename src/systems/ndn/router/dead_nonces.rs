@@ -1,0 +1,49 @@
+//! The dead nonce list: Interests that were sent on lately, to catch a loop that outlasts its PIT entry.
+
+use std::collections::VecDeque;
+
+use rustc_hash::FxHashSet;
+
+use crate::{
+    units::{Span, Time},
+    wire::ndn::Name,
+};
+
+/// NFD's.
+pub(super) const LIFETIME: Span = Span::from_secs(6);
+const MAX_ENTRIES: usize = 1 << 18;
+
+#[derive(Debug, Default)]
+pub(super) struct DeadNonces {
+    hashes: FxHashSet<u64>,
+    /// With the time at which each is forgotten, soonest first.
+    queue: VecDeque<(Time, u64)>,
+}
+
+fn hash(name: &Name, nonce: u32) -> u64 {
+    xxhash_rust::xxh3::xxh3_64_with_seed(name.as_bytes(), nonce.into())
+}
+
+impl DeadNonces {
+    pub(super) fn add(&mut self, now: Time, name: &Name, nonce: u32) {
+        self.forget(now);
+        let hash = hash(name, nonce);
+        if self.hashes.insert(hash) {
+            self.queue.push_back((now + LIFETIME, hash));
+        }
+    }
+
+    pub(super) fn contains(&mut self, now: Time, name: &Name, nonce: u32) -> bool {
+        self.forget(now);
+        !self.queue.is_empty() && self.hashes.contains(&hash(name, nonce))
+    }
+
+    fn forget(&mut self, now: Time) {
+        while let Some(&(until, hash)) = self.queue.front()
+            && (until <= now || self.queue.len() > MAX_ENTRIES)
+        {
+            self.queue.pop_front();
+            self.hashes.remove(&hash);
+        }
+    }
+}

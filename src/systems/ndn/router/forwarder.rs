@@ -1,0 +1,398 @@
+//! NFD's forwarding pipelines, with its best-route and multicast strategies. It has no I/O and no clock.
+
+use bytes::Bytes;
+use rand::RngCore;
+use smallvec::SmallVec;
+
+use super::{
+    Hop,
+    dead_nonces::{self, DeadNonces},
+    pit::{Entry, InRecord, OutRecord, Pit, Satisfied},
+    store::ContentStore,
+};
+use crate::{
+    random::Random,
+    units::{Span, Time},
+    wire::{
+        Frame,
+        ndn::{Body, Data, Headers, Interest, Nack, Name, Packet},
+    },
+};
+
+const FIRST_SUPPRESSION: Span = Span::from_millis(10);
+const LONGEST_SUPPRESSION: Span = Span::from_millis(250);
+/// An Interest may ask for years, but then its entry would never go.
+const LONGEST_LIFETIME: Span = Span::from_secs(3_600);
+const FROM_OWN_CACHE: u64 = 1;
+const FROM_UPSTREAM_CACHE: u64 = 2;
+
+pub(super) type Hops = SmallVec<[Hop; 4]>;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Forwarding {
+    BestRoute,
+    Multicast,
+}
+
+/// Which Data a router keeps.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Placement {
+    /// Each with this probability.
+    Chance(f64),
+    /// Only what comes straight from a cache or a producer: "leave copy down".
+    Down,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Rules {
+    pub(super) forwarding: Forwarding,
+    pub(super) placement: Placement,
+    pub(super) pit_limit: usize,
+}
+
+/// What a router counts.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Stat {
+    Interest,
+    CacheHit,
+    CacheInsertion,
+    Aggregated,
+    Loop,
+    NoRoute,
+    PitOverflow,
+    PitExpiry,
+    Unsolicited,
+}
+
+/// What a forwarder needs from its surroundings.
+pub(super) trait Surroundings {
+    fn send(&mut self, hop: Hop, frame: Frame);
+    /// The FIB's next hops for a name, best first.
+    fn next_hops(&mut self, name: &Name) -> Hops;
+    /// Whether the hop is a router, rather than an end of the path.
+    fn is_router(&self, hop: Hop) -> bool;
+    fn count(&mut self, stat: Stat);
+}
+
+pub(super) struct Forwarder {
+    rules: Rules,
+    pub(super) store: ContentStore,
+    pub(super) pit: Pit,
+    dead_nonces: DeadNonces,
+    random: Random,
+    /// No entry expires before this.
+    pub(super) next_expiry: Option<Time>,
+    satisfied: Vec<Satisfied>,
+}
+
+pub(super) fn is_localhost(name: &Name) -> bool {
+    name.as_bytes().starts_with(b"\x08\x09localhost")
+}
+
+fn is_localhop(name: &Name) -> bool {
+    name.as_bytes().starts_with(b"\x08\x08localhop")
+}
+
+/// Data for one hop. Programs are spared our own header, which could take a packet over their limit.
+pub(super) fn data_frame(
+    data: &Data,
+    hop: Hop,
+    pit_token: Option<Bytes>,
+    cache_hit: Option<u64>,
+) -> Frame {
+    let cache_hit = cache_hit.filter(|_| matches!(hop, Hop::Link(_)));
+    if pit_token.is_none() && cache_hit.is_none() {
+        return Frame::new(Bytes::new(), data.wire().clone());
+    }
+    Packet {
+        headers: Headers { pit_token, cache_hit, ..Headers::default() },
+        body: Body::Data(data.clone()),
+    }
+    .encode()
+}
+
+/// Sends a downstream its own Interest back.
+fn refuse(record: &InRecord, nack: Nack, around: &mut impl Surroundings) {
+    let headers =
+        Headers { pit_token: record.token.clone(), nack: Some(nack), ..Headers::default() };
+    around.send(record.hop, Packet { headers, body: Body::Fragment(record.wire.clone()) }.encode());
+}
+
+impl Forwarder {
+    pub(super) fn new(rules: Rules, store: ContentStore, random: Random) -> Self {
+        let (pit, dead_nonces, satisfied) = Default::default();
+        Self { rules, store, pit, dead_nonces, random, next_expiry: None, satisfied }
+    }
+
+    /// `bare` is the frame that the packet came in, if it had no link header. It is passed on as it is.
+    pub(super) fn handle(
+        &mut self,
+        now: Time,
+        from: Hop,
+        packet: Packet,
+        bare: Option<Bytes>,
+        around: &mut impl Surroundings,
+    ) {
+        match (packet.body, packet.headers.nack) {
+            (Body::Interest(interest), None) => {
+                self.handle_interest(now, from, interest, packet.headers.pit_token, bare, around)
+            }
+            (Body::Interest(interest), Some(nack)) => {
+                self.handle_nack(now, from, interest, nack, around)
+            }
+            (Body::Data(data), _) => self.handle_data(now, from, data, &packet.headers, around),
+            _ => {}
+        }
+    }
+
+    fn handle_interest(
+        &mut self,
+        now: Time,
+        from: Hop,
+        mut interest: Interest,
+        token: Option<Bytes>,
+        bare: Option<Bytes>,
+        around: &mut impl Surroundings,
+    ) {
+        if interest.hop_limit == Some(0) || is_localhost(&interest.name) && !from.is_local() {
+            return;
+        }
+        around.count(Stat::Interest);
+        let bare = bare.filter(|_| interest.nonce.is_some());
+        let nonce = *interest.nonce.get_or_insert_with(|| self.random.next_u32());
+        let (expiry, wire) = (
+            now + interest.lifetime().min(LONGEST_LIFETIME),
+            bare.unwrap_or_else(|| interest.encode()),
+        );
+        let record = InRecord { hop: from, nonce, expiry, token, wire };
+
+        let entry = self.take_live(now, &interest, around);
+        // The same face may send a nonce again; from any other, or back from upstream, it has looped.
+        let has_seen = |entry: &Entry| {
+            let same_face = entry.ins.iter().any(|other| (other.hop, other.nonce) == (from, nonce));
+            !same_face
+                && (entry.ins.iter().any(|other| other.nonce == nonce)
+                    || entry.outs.iter().any(|out| out.nonce == nonce))
+        };
+        let entry = if entry.as_deref().is_some_and(has_seen)
+            || self.dead_nonces.contains(now, &interest.name, nonce)
+        {
+            around.count(Stat::Loop);
+            refuse(&record, Nack::DUPLICATE, around);
+            entry
+        } else if let Some(entry) = entry {
+            self.forward(now, &mut interest, record, entry, around)
+        } else if let Some(data) = self.store.find(now, &interest) {
+            around.count(Stat::CacheHit);
+            return around.send(from, data_frame(&data, from, record.token, Some(FROM_OWN_CACHE)));
+        } else if self.pit.len() >= self.rules.pit_limit {
+            around.count(Stat::PitOverflow);
+            return refuse(&record, Nack::CONGESTION, around);
+        } else {
+            self.forward(now, &mut interest, record, Box::default(), around)
+        };
+        if let Some(entry) = entry {
+            self.next_expiry = Some(self.next_expiry.unwrap_or(Time::NEVER).min(entry.expiry()));
+            self.pit.put(interest, entry);
+        }
+    }
+
+    fn take_live(
+        &mut self,
+        now: Time,
+        interest: &Interest,
+        around: &mut impl Surroundings,
+    ) -> Option<Box<Entry>> {
+        let entry = self.pit.take(interest)?;
+        if entry.expiry() > now {
+            return Some(entry);
+        }
+        around.count(Stat::PitExpiry);
+        self.bury(now, &interest.name, &entry);
+        None
+    }
+
+    fn bury(&mut self, now: Time, name: &Name, entry: &Entry) {
+        entry.outs.iter().for_each(|out| self.dead_nonces.add(now, name, out.nonce));
+    }
+
+    /// Records the downstream, and sends the Interest on unless it is held back. Returns the entry if it is to stay.
+    fn forward(
+        &mut self,
+        now: Time,
+        interest: &mut Interest,
+        record: InRecord,
+        mut entry: Box<Entry>,
+        around: &mut impl Surroundings,
+    ) -> Option<Box<Entry>> {
+        let is_repeat = entry.outs.iter().any(|out| out.is_pending(now));
+        let last_sent = entry.outs.iter().map(|out| out.sent).max().unwrap_or(Time::ZERO);
+        let hops = match is_repeat && now - last_sent < entry.suppression {
+            true => Hops::new(),
+            false => self.choose(now, interest, record.hop, &entry, is_repeat, around),
+        };
+        if hops.is_empty() && !is_repeat {
+            around.count(Stat::NoRoute);
+            refuse(&record, Nack::NO_ROUTE, around);
+            entry.ins.retain(|other| other.hop != record.hop);
+            return Some(entry).filter(|entry| !entry.ins.is_empty());
+        }
+        if hops.is_empty() {
+            around.count(Stat::Aggregated);
+        } else {
+            entry.suppression = if is_repeat {
+                (entry.suppression * 2).min(LONGEST_SUPPRESSION)
+            } else {
+                FIRST_SUPPRESSION
+            };
+        }
+        let shortened = interest.hop_limit.map(|limit| {
+            interest.hop_limit = Some(limit - 1);
+            interest.encode()
+        });
+        for hop in hops {
+            entry.outs.retain(|out| out.hop != hop);
+            entry.outs.push(OutRecord {
+                hop,
+                nonce: record.nonce,
+                sent: now,
+                expiry: record.expiry,
+                nack: None,
+            });
+            around.send(hop, shortened.as_ref().unwrap_or(&record.wire).clone().into());
+        }
+        entry.ins.retain(|other| other.hop != record.hop);
+        entry.ins.push(record);
+        Some(entry)
+    }
+
+    fn choose(
+        &self,
+        now: Time,
+        interest: &Interest,
+        from: Hop,
+        entry: &Entry,
+        is_repeat: bool,
+        around: &mut impl Surroundings,
+    ) -> Hops {
+        let name = &interest.name;
+        let stays_here = interest.hop_limit == Some(1)
+            || is_localhost(name)
+            || is_localhop(name) && !from.is_local();
+        let mut hops = around.next_hops(name);
+        if hops.is_empty() {
+            hops = interest
+                .forwarding_hint
+                .iter()
+                .map(|hint| around.next_hops(hint))
+                .find(|hops| !hops.is_empty())
+                .unwrap_or_default();
+        }
+        hops.retain(|hop| *hop != from && (hop.is_local() || !stays_here));
+        if self.rules.forwarding == Forwarding::BestRoute && hops.len() > 1 {
+            // A repeat tries a next hop that is not in use, or else the one that was asked longest ago.
+            let last_use = |hop: &Hop| {
+                entry
+                    .outs
+                    .iter()
+                    .find(|out| is_repeat && out.hop == *hop && out.expiry > now)
+                    .map(|out| out.sent)
+            };
+            hops = hops.into_iter().min_by_key(last_use).into_iter().collect();
+        }
+        hops
+    }
+
+    fn handle_data(
+        &mut self,
+        now: Time,
+        from: Hop,
+        data: Data,
+        headers: &Headers,
+        around: &mut impl Surroundings,
+    ) {
+        if is_localhost(data.name()) && !from.is_local() {
+            return;
+        }
+        let mut satisfied = std::mem::take(&mut self.satisfied);
+        self.pit.satisfy(&data, &mut satisfied);
+        let (mut served, mut was_wanted) = (SmallVec::<[(Hop, Option<Bytes>); 2]>::new(), false);
+        for Satisfied { name, must_be_fresh, entry } in satisfied.drain(..) {
+            let is_live = entry.expiry() > now;
+            was_wanted |= is_live;
+            if !is_live {
+                around.count(Stat::PitExpiry);
+            }
+            // A looping Interest would otherwise be answered from the cache, unless that has gone stale.
+            if !is_live || must_be_fresh && data.freshness() < dead_nonces::LIFETIME {
+                self.bury(now, &name, &entry);
+            }
+            for record in
+                entry.ins.iter().filter(|record| record.expiry > now && record.hop != from)
+            {
+                if !served.iter().any(|(hop, token)| (*hop, token) == (record.hop, &record.token)) {
+                    served.push((record.hop, record.token.clone()));
+                    let cache_hit = headers.cache_hit.map(|_| FROM_UPSTREAM_CACHE);
+                    around.send(
+                        record.hop,
+                        data_frame(&data, record.hop, record.token.clone(), cache_hit),
+                    );
+                }
+            }
+        }
+        self.satisfied = satisfied;
+        if !was_wanted {
+            return around.count(Stat::Unsolicited);
+        }
+        let keeps = match self.rules.placement {
+            _ if headers.no_cache => false,
+            Placement::Chance(chance) => chance == 1.0 || self.random.chance(chance),
+            Placement::Down => headers.cache_hit == Some(FROM_OWN_CACHE) || !around.is_router(from),
+        };
+        if keeps && self.store.insert(now, data) {
+            around.count(Stat::CacheInsertion);
+        }
+    }
+
+    fn handle_nack(
+        &mut self,
+        now: Time,
+        from: Hop,
+        interest: Interest,
+        nack: Nack,
+        around: &mut impl Surroundings,
+    ) {
+        let Some(mut entry) = self.take_live(now, &interest, around) else { return };
+        if let Some(out) =
+            entry.outs.iter_mut().find(|out| out.hop == from && Some(out.nonce) == interest.nonce)
+        {
+            out.nack = Some(nack);
+            let nacks = entry.outs.iter().filter_map(|out| out.nack);
+            let mildest = nacks.min_by_key(|nack| nack.reason.unwrap_or(u64::MAX)).unwrap_or(nack);
+            let unanswered: Hops =
+                entry.outs.iter().filter(|out| out.nack.is_none()).map(|out| out.hop).collect();
+            // If the last upstream is also a downstream, each would wait for the other.
+            entry.ins.retain(|record| {
+                let is_refused = unanswered.is_empty() || unanswered[..] == [record.hop];
+                if is_refused {
+                    refuse(record, mildest, around);
+                }
+                !is_refused
+            });
+        }
+        match entry.ins.is_empty() {
+            true => self.bury(now, &interest.name, &entry),
+            false => self.pit.put(interest, entry),
+        }
+    }
+
+    /// Removes the entries whose time is up. Nobody is told.
+    pub(super) fn sweep(&mut self, now: Time, around: &mut impl Surroundings) {
+        let expired;
+        (expired, self.next_expiry) = self.pit.sweep(now);
+        for (name, entry) in expired {
+            around.count(Stat::PitExpiry);
+            self.bury(now, &name, &entry);
+        }
+    }
+}

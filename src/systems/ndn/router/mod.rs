@@ -1,0 +1,212 @@
+//! The node kind `ndn-router`: a forwarder joined to its links, the routing view and outside programs.
+
+mod dead_nonces;
+mod forwarder;
+mod pit;
+mod rib;
+mod settings;
+mod show;
+mod store;
+#[cfg(test)]
+mod tests;
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use forwarder::{Forwarder, Hops, Stat, Surroundings, data_frame, is_localhost};
+use rib::Rib;
+use settings::Config;
+use store::ContentStore;
+
+use crate::{
+    engine::{Behaviour, Context, Event, Face, Port, Setup, TimerId},
+    input::InputError,
+    units::{Span, Time},
+    wire::{
+        Frame,
+        ndn::{Body, Name, Packet, Reassembler, tlv},
+    },
+};
+
+pub(crate) const KIND: &str = "ndn-router";
+/// A sweep reads the whole PIT, so there are no more than ten a second.
+const BETWEEN_SWEEPS: Span = Span::from_millis(100);
+
+/// What NDN calls a face.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Hop {
+    Link(Port),
+    Program(Face),
+}
+
+impl Hop {
+    fn is_local(self) -> bool {
+        matches!(self, Self::Program(face) if face.is_local())
+    }
+}
+
+pub(crate) fn configure(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> {
+    setup.forward();
+    let config = Arc::new(Config::read(setup)?);
+    Ok(Behaviour::new(move |context| run(context, config.clone())))
+}
+
+async fn run(mut context: Context, config: Arc<Config>) {
+    let store = ContentStore::new(config.cache.build(context.stream("cache")));
+    let mut router = Router {
+        config: &config,
+        forwarder: Forwarder::new(config.rules, store, context.stream("forwarder")),
+        rib: Rib { allows_remote: config.remote_registration, ..Rib::default() },
+        reassemblers: BTreeMap::new(),
+        timer: None,
+    };
+    loop {
+        match context.next_showing(|context| show::show(&router, context)).await {
+            Event::Frame { port, frame } => router.handle_frame(&context, Hop::Link(port), frame),
+            Event::FaceFrame { face, frame } => {
+                router.handle_frame(&context, Hop::Program(face), frame)
+            }
+            Event::FaceClosed(face) => {
+                router.reassemblers.remove(&Hop::Program(face));
+                router.rib.close(face);
+                router.spread_routes(&context);
+            }
+            Event::Timer(_) => router.tidy(&context),
+            Event::Get(_) => {}
+        }
+        context.set_level(config.pit_entries, router.forwarder.pit.len() as u64);
+    }
+}
+
+struct Router<'a> {
+    config: &'a Config,
+    forwarder: Forwarder,
+    rib: Rib,
+    reassemblers: BTreeMap<Hop, Reassembler>,
+    /// For the next sweep of the PIT, or the next route to expire.
+    timer: Option<(Time, TimerId)>,
+}
+
+impl Router<'_> {
+    fn handle_frame(&mut self, context: &Context, from: Hop, frame: Frame) {
+        let now = context.now();
+        let decoded = Packet::decode(&frame).and_then(|packet| match packet.body {
+            Body::Fragment(_) => self.reassemblers.entry(from).or_default().handle(now, packet),
+            _ => Ok(Some(packet)),
+        });
+        let packet = match decoded {
+            Ok(Some(packet)) => packet,
+            Ok(None) => return,
+            Err(error) => return reject(context, from, &error),
+        };
+        match (&packet.body, from) {
+            (Body::Data(data), _)
+                if self.config.verify && !data.has_sound_digest() && data.signature().kind == 0 =>
+            {
+                return reject(context, from, &"Data with a wrong digest");
+            }
+            (Body::Interest(interest), Hop::Program(face)) if packet.headers.nack.is_none() => {
+                if let Some(answer) = self.rib.command(now, face, interest) {
+                    context.send_to_face(
+                        face,
+                        data_frame(&answer, from, packet.headers.pit_token, None),
+                    );
+                    return self.spread_routes(context);
+                }
+            }
+            _ => {}
+        }
+        let bare = (frame.first() == Some(tlv::INTEREST as u8)).then(|| frame.into_bytes());
+        self.forwarder.handle(
+            now,
+            from,
+            packet,
+            bare,
+            &mut Around { context, config: self.config, rib: &self.rib },
+        );
+        self.wake_by(
+            context,
+            self.forwarder.next_expiry.map_or(Time::NEVER, |at| at.max(now + BETWEEN_SWEEPS)),
+        );
+    }
+
+    fn tidy(&mut self, context: &Context) {
+        let now = context.now();
+        self.timer = None;
+        self.forwarder.sweep(now, &mut Around { context, config: self.config, rib: &self.rib });
+        self.wake_by(
+            context,
+            self.forwarder.next_expiry.map_or(Time::NEVER, |at| at.max(now + BETWEEN_SWEEPS)),
+        );
+        self.rib.expire(now);
+        self.spread_routes(context);
+    }
+
+    fn spread_routes(&mut self, context: &Context) {
+        for (prefix, is_offered) in self.rib.changes.drain(..) {
+            tracing::info!("{} {prefix:#}", if is_offered { "registered" } else { "withdrew" });
+            if !is_localhost(&prefix) {
+                context.set_route(&prefix, is_offered);
+            }
+        }
+        self.wake_by(context, self.rib.next_expiry());
+    }
+
+    fn wake_by(&mut self, context: &Context, due: Time) {
+        if due < self.timer.map_or(Time::NEVER, |(at, _)| at)
+            && let Some((_, late)) = self.timer.replace((due, context.set_timer_at(due, 0)))
+        {
+            context.cancel_timer(late);
+        }
+    }
+}
+
+fn reject(context: &Context, from: Hop, cause: &dyn std::fmt::Display) {
+    match from {
+        Hop::Link(port) => context.malformed(port, cause),
+        Hop::Program(face) => context.malformed_from(face, cause),
+    }
+}
+
+struct Around<'a> {
+    context: &'a Context,
+    config: &'a Config,
+    rib: &'a Rib,
+}
+
+impl Surroundings for Around<'_> {
+    #[inline]
+    fn send(&mut self, hop: Hop, frame: Frame) {
+        match hop {
+            Hop::Link(port) => self.context.send(port, frame),
+            Hop::Program(face) => self.context.send_to_face(face, frame),
+        }
+    }
+
+    /// The longest prefix comes first; of one prefix, programs here come before other routers.
+    fn next_hops(&mut self, name: &Name) -> Hops {
+        let remote = self.context.next_hops(name);
+        let links = remote.iter().map(|hop| Hop::Link(hop.port));
+        if self.rib.prefixes.is_empty() {
+            return links.collect();
+        }
+        let local = self.rib.matches(name);
+        let (before, after) = local.split_at(local.partition_point(|(length, _)| {
+            remote.first().is_none_or(|hop| *length >= hop.prefix_len)
+        }));
+        let program = |(_, face): &(usize, Face)| Hop::Program(*face);
+        let mut hops = Hops::new();
+        for hop in before.iter().map(program).chain(links).chain(after.iter().map(program)) {
+            hops.extend((!hops.contains(&hop)).then_some(hop));
+        }
+        hops
+    }
+
+    fn is_router(&self, hop: Hop) -> bool {
+        matches!(hop, Hop::Link(port) if self.context.forwards(self.context.peer(port)))
+    }
+
+    #[inline]
+    fn count(&mut self, stat: Stat) {
+        self.context.count(self.config.counters[stat as usize]);
+    }
+}

@@ -1,0 +1,133 @@
+//! The pending Interest table.
+//!
+//! An entry's time is checked when it is looked up, and a sweep removes the rest now and then, which
+//! costs far less than a timer for each.
+
+use bytes::Bytes;
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::Hop;
+use crate::{
+    units::{Span, Time},
+    wire::ndn::{Data, Interest, Nack, Name},
+};
+
+/// Someone who waits for the Data.
+#[derive(Debug, Clone)]
+pub(super) struct InRecord {
+    pub(super) hop: Hop,
+    pub(super) nonce: u32,
+    pub(super) expiry: Time,
+    pub(super) token: Option<Bytes>,
+    /// Its Interest as it came, to send back in a Nack.
+    pub(super) wire: Bytes,
+}
+
+/// Someone who has been asked for it.
+#[derive(Debug, Clone)]
+pub(super) struct OutRecord {
+    pub(super) hop: Hop,
+    pub(super) nonce: u32,
+    pub(super) sent: Time,
+    pub(super) expiry: Time,
+    pub(super) nack: Option<Nack>,
+}
+
+impl OutRecord {
+    pub(super) fn is_pending(&self, now: Time) -> bool {
+        self.nack.is_none() && self.expiry > now
+    }
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Entry {
+    pub(super) ins: SmallVec<[InRecord; 1]>,
+    pub(super) outs: SmallVec<[OutRecord; 1]>,
+    /// How long after the last forwarding a repeat is held back.
+    pub(super) suppression: Span,
+}
+
+impl Entry {
+    pub(super) fn expiry(&self) -> Time {
+        self.ins.iter().map(|record| record.expiry).max().unwrap_or(Time::ZERO)
+    }
+}
+
+/// An entry that Data has satisfied.
+pub(super) struct Satisfied {
+    pub(super) name: Name,
+    pub(super) must_be_fresh: bool,
+    pub(super) entry: Box<Entry>,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Pit {
+    /// One for each combination of CanBePrefix and MustBeFresh, which are part of the key.
+    tables: [FxHashMap<Name, Box<Entry>>; 4],
+    /// Whether a name with an implicit digest may be in a table. Only then is Data hashed.
+    has_digests: bool,
+}
+
+const CAN_BE_PREFIX: usize = 1;
+const MUST_BE_FRESH: usize = 2;
+
+fn table_of(interest: &Interest) -> usize {
+    usize::from(interest.can_be_prefix) * CAN_BE_PREFIX
+        + usize::from(interest.must_be_fresh) * MUST_BE_FRESH
+}
+
+impl Pit {
+    pub(super) fn len(&self) -> usize {
+        self.tables.iter().map(FxHashMap::len).sum()
+    }
+
+    /// Takes the Interest's entry out, to be put back with [`Self::put`] if it is to stay.
+    pub(super) fn take(&mut self, interest: &Interest) -> Option<Box<Entry>> {
+        self.tables[table_of(interest)].remove(&interest.name)
+    }
+
+    pub(super) fn put(&mut self, interest: Interest, entry: Box<Entry>) {
+        self.has_digests |= interest.name.ends_with_digest();
+        self.tables[table_of(&interest)].insert(interest.name, entry);
+    }
+
+    /// Takes out every entry that `data` answers. Freshness plays no part: it restricts only caches.
+    pub(super) fn satisfy(&mut self, data: &Data, found: &mut Vec<Satisfied>) {
+        let full_name = self.has_digests.then(|| data.full_name());
+        for (flags, table) in
+            self.tables.iter_mut().enumerate().filter(|(_, table)| !table.is_empty())
+        {
+            let mut take = |key: &[u8]| {
+                let must_be_fresh = flags & MUST_BE_FRESH != 0;
+                found.extend(table.remove_entry(key).map(|(name, entry)| Satisfied {
+                    name,
+                    must_be_fresh,
+                    entry,
+                }));
+            };
+            match flags & CAN_BE_PREFIX {
+                0 => take(data.name().as_bytes()),
+                _ => data.name().prefix_bytes().for_each(&mut take),
+            }
+            full_name.iter().for_each(|name| take(name.as_bytes()));
+        }
+    }
+
+    /// Takes out the entries whose time is up, sorted by name, and says when the next one's will be.
+    pub(super) fn sweep(&mut self, now: Time) -> (Vec<(Name, Box<Entry>)>, Option<Time>) {
+        let mut expired = Vec::new();
+        for table in &mut self.tables {
+            expired.extend(table.extract_if(|_, entry| entry.expiry() <= now));
+        }
+        expired.sort_by(|a, b| a.0.cmp(&b.0));
+        self.has_digests =
+            self.has_digests && self.entries().any(|(name, _)| name.ends_with_digest());
+        (expired, self.entries().map(|(_, entry)| entry.expiry()).min())
+    }
+
+    /// In no particular order.
+    pub(super) fn entries(&self) -> impl Iterator<Item = (&Name, &Entry)> {
+        self.tables.iter().flatten().map(|(name, entry)| (name, &**entry))
+    }
+}

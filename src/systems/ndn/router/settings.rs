@@ -1,0 +1,75 @@
+//! A router's keys and metrics.
+
+use super::forwarder::{Forwarding, Placement, Rules, Stat};
+use crate::{
+    cache::CacheConfig,
+    engine::Setup,
+    input::{FromSetting, InputError, Scalar, did_you_mean},
+    metrics::{Counter, Level},
+    units::Probability,
+};
+
+/// In the order of [`Stat`].
+const COUNTERS: [&str; 9] = [
+    "ndn.interests",
+    "ndn.cache_hits",
+    "ndn.cache_insertions",
+    "ndn.aggregated",
+    "ndn.loops",
+    "ndn.no_route",
+    "ndn.pit_overflows",
+    "ndn.pit_expiries",
+    "ndn.unsolicited",
+];
+
+pub(super) struct Config {
+    pub(super) cache: CacheConfig,
+    pub(super) rules: Rules,
+    pub(super) verify: bool,
+    pub(super) remote_registration: bool,
+    pub(super) counters: [Counter; COUNTERS.len()],
+    pub(super) pit_entries: Level,
+}
+
+impl FromSetting for Placement {
+    fn from_setting(value: &Scalar) -> Result<Self, String> {
+        match value.to_string().to_lowercase().as_str() {
+            "everywhere" => Ok(Self::Chance(1.0)),
+            "down" => Ok(Self::Down),
+            word if word.starts_with(char::is_alphabetic) => Err(format!(
+                "`{value}` is no placement and no probability{}",
+                did_you_mean(word, ["everywhere", "down"])
+            )),
+            _ => Probability::from_setting(value).map(|chance| Self::Chance(chance.get())),
+        }
+    }
+}
+
+impl Config {
+    pub(super) fn read(setup: &mut Setup<'_>) -> Result<Self, InputError> {
+        let (cache, settings) = (setup.cache()?, setup.settings());
+        let forwardings =
+            [("best-route", Forwarding::BestRoute), ("multicast", Forwarding::Multicast)];
+        let rules = Rules {
+            forwarding: settings
+                .choice("forwarding", &forwardings)?
+                .unwrap_or(Forwarding::BestRoute),
+            placement: settings.get_or("placement", Placement::Chance(1.0))?,
+            pit_limit: settings.within("pit_limit", 1..=100_000_000u64)?.unwrap_or(65_536) as usize,
+        };
+        let metrics = setup.metrics();
+        let counters = COUNTERS.map(|name| metrics.counter(name));
+        let [interests, hits, insertions] = [Stat::Interest, Stat::CacheHit, Stat::CacheInsertion]
+            .map(|stat| counters[stat as usize]);
+        metrics.ratio("ndn.cache_hit_ratio", hits, interests);
+        metrics.ratio("ndn.references_per_item", hits, insertions);
+        Ok(Self {
+            cache,
+            rules,
+            verify: settings.get_or("verify", false)?,
+            remote_registration: settings.get_or("remote_registration", false)?,
+            counters,
+            pit_entries: metrics.level("ndn.pit_entries"),
+        })
+    }
+}

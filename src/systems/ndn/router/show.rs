@@ -1,0 +1,54 @@
+//! What `show` says about a router.
+
+use std::cmp::Reverse;
+
+use serde_json::{Value, json};
+
+use super::{Hop, Router};
+use crate::engine::Context;
+
+const MAX_ROWS: usize = 20;
+
+pub(super) fn show(router: &Router<'_>, context: &Context) -> Value {
+    let name_of = |hop: Hop| match hop {
+        Hop::Link(port) => context.network().name(context.peer(port)).to_owned(),
+        Hop::Program(face) => face.to_string(),
+    };
+    let names =
+        |hops: &mut dyn Iterator<Item = Hop>| hops.map(name_of).collect::<Vec<_>>().join(" ");
+    let (cache, pit) = (&router.forwarder.store.cache, &router.forwarder.pit);
+
+    let registered = router.rib.prefixes.iter().map(|(prefix, routes)| {
+        (prefix.clone(), names(&mut routes.iter().map(|route| Hop::Program(route.face))))
+    });
+    let learnt = context
+        .routes()
+        .into_iter()
+        .map(|(prefix, hops)| (prefix, names(&mut hops.iter().map(|hop| Hop::Link(hop.port)))));
+    let fib = registered
+        .chain(learnt)
+        .take(MAX_ROWS)
+        .map(|(prefix, hops)| json!({"prefix": format!("{prefix:#}"), "next hops": hops}));
+
+    let mut pending: Vec<_> = pit.entries().collect();
+    pending.sort_unstable_by_key(|(name, _)| *name);
+    let pending = pending.iter().take(MAX_ROWS).map(|(name, entry)| {
+        let (from, to) = (
+            names(&mut entry.ins.iter().map(|record| record.hop)),
+            names(&mut entry.outs.iter().map(|record| record.hop)),
+        );
+        json!({"name": format!("{name:#}"), "from": from, "to": to})
+    });
+
+    let mut stored: Vec<_> = cache.iter().collect();
+    stored.sort_unstable_by_key(|(name, stored)| (Reverse(stored.hits), *name));
+    let stored = stored.iter().take(MAX_ROWS).map(|(name, stored)| json!({"name": format!("{name:#}"), "hits": stored.hits, "bytes": stored.data.wire().len()}));
+    json!({
+        "policy": router.config.cache.policy(),
+        "capacity": cache.capacity().to_string(),
+        "held": cache.len(),
+        "fib": fib.collect::<Vec<_>>(),
+        "pit": pending.collect::<Vec<_>>(),
+        "most asked for": stored.collect::<Vec<_>>(),
+    })
+}

@@ -1,0 +1,75 @@
+//! The content store.
+
+use std::{collections::BTreeSet, ops::Bound};
+
+use crate::{
+    cache::Cache,
+    units::Time,
+    wire::ndn::{Data, Interest, Name},
+};
+
+#[derive(Debug)]
+pub(super) struct Stored {
+    pub(super) data: Data,
+    pub(super) fresh_until: Time,
+    pub(super) hits: u64,
+}
+
+pub(super) struct ContentStore {
+    pub(super) cache: Cache<Name, Stored>,
+    /// The names in order, kept from the first search by prefix on. Most runs never make one.
+    sorted: Option<BTreeSet<Name>>,
+}
+
+impl ContentStore {
+    pub(super) fn new(cache: Cache<Name, Stored>) -> Self {
+        Self { cache, sorted: None }
+    }
+
+    /// Returns whether it is a new item. A second copy takes the place of the first, and is fresh anew.
+    pub(super) fn insert(&mut self, now: Time, data: Data) -> bool {
+        let (name, size, count) = (data.name().clone(), data.wire().len() as u64, self.cache.len());
+        let (stored, mut evicted) =
+            (Stored { fresh_until: now + data.freshness(), data, hits: 0 }, 0);
+        let listed = self.sorted.is_some().then(|| name.clone());
+        let is_held = self.cache.insert_evicting(name, stored, size, |name, _| {
+            evicted += 1;
+            if let Some(sorted) = &mut self.sorted {
+ sorted.remove(&name);
+ }
+        });
+        if let (Some(sorted), Some(name)) = (&mut self.sorted, listed) {
+            let _ = if is_held { sorted.insert(name) } else { sorted.remove(&name) };
+        }
+        self.cache.len() + evicted > count
+    }
+
+    /// Of the Data that would do, the first in NDN's order of names.
+    pub(super) fn find(&mut self, now: Time, interest: &Interest) -> Option<Data> {
+        let will_do = |cache: &Cache<Name, Stored>, name: &Name| {
+            cache.peek(name).is_some_and(|stored| {
+                (!interest.must_be_fresh || now < stored.fresh_until)
+                    && interest.matches(&stored.data)
+            })
+        };
+        let shortened;
+        let name = if interest.name.ends_with_digest() {
+            shortened = interest.name.prefix(interest.name.len() - 1);
+            Some(&shortened).filter(|name| will_do(&self.cache, name))
+        } else if interest.can_be_prefix {
+            let sorted = self
+                .sorted
+                .get_or_insert_with(|| self.cache.iter().map(|(name, _)| name.clone()).collect());
+            let from_there =
+                sorted.range::<Name, _>((Bound::Included(&interest.name), Bound::Unbounded));
+            from_there
+                .take_while(|name| interest.name.is_prefix_of(name))
+                .find(|name| will_do(&self.cache, name))
+        } else {
+            Some(&interest.name).filter(|name| will_do(&self.cache, name))
+        };
+        let stored = self.cache.get(name?)?;
+        stored.hits += 1;
+        Some(stored.data.clone())
+    }
+}

@@ -1,0 +1,70 @@
+//! ndnSIM's annotated topologies: a `router` section, and then a `link` section.
+
+use super::{
+    graph::{Graph, Link, Router},
+    lines,
+};
+use crate::{
+    input::{InputError, Place},
+    units::Probability,
+};
+
+pub(super) fn read(text: &str, file: &Place) -> Result<Graph, InputError> {
+    let (mut graph, mut in_links) = (Graph::default(), false);
+    for (line, place) in lines(text, file).skip(1) {
+        let words: Vec<_> = line.split_whitespace().collect();
+        let read = match words[..] {
+            [word] if word.eq_ignore_ascii_case("link") => {
+                in_links = true;
+                Ok(())
+            }
+            [a, b, ref rest @ ..] if in_links => read_link([a, b], rest, &mut graph),
+            _ if in_links => Err("a link needs two nodes".into()),
+            _ => {
+                if words.len() > 2 {
+                    graph.note("dropped positions, which in ndnSIM are for drawing and need not be geographic", words[0]);
+                }
+                graph.add_router(
+                    words[0],
+                    Router { label: words[0].to_owned(), ..Router::default() },
+                )
+            }
+        };
+        read.map_err(|cause| place.error(cause))?;
+    }
+    match in_links {
+        true => Ok(graph),
+        false => Err(file.error("there is no `link` section")),
+    }
+}
+
+/// The columns are bandwidth, metric, delay, queue and error model. Any from the right may be left out.
+fn read_link(ends: [&str; 2], columns: &[&str], graph: &mut Graph) -> Result<(), String> {
+    let (title, mut link) = (ends.join("–"), Link::default());
+    for (column, text) in columns.iter().enumerate() {
+        match column {
+            0 => link.rate = Some(text.parse().map_err(|error| format!("bad bandwidth: {error}"))?),
+            1 => graph.note("dropped routing metrics, as routes follow the least delay", &title),
+            2 => link.delay = Some(text.parse().map_err(|error| format!("bad delay: {error}"))?),
+            3 if text.parse::<u64>().is_ok() => link.more.push(("queue", (*text).to_owned())),
+            3 if text.contains("::") => graph.note("dropped queue classes", &title),
+            3 => return Err(format!("`{text}` is no queue length in packets")),
+            4 => match packet_loss(text)? {
+                Some(loss) => link.more.push(("loss", loss.to_string())),
+                None => graph
+                    .note("dropped error models other than a RateErrorModel of packets", &title),
+            },
+            _ => return Err(format!("`{text}` is one column too many")),
+        }
+    }
+    graph.add_link(ends, link, false)
+}
+
+fn packet_loss(model: &str) -> Result<Option<Probability>, String> {
+    let parts: Vec<_> = model.split(',').collect();
+    let is_by_packet =
+        parts[0] == "ns3::RateErrorModel" && parts.contains(&"ErrorUnit=ERROR_UNIT_PACKET");
+    let rate =
+        parts.iter().find_map(|part| part.strip_prefix("ErrorRate=")).filter(|_| is_by_packet);
+    rate.map(|rate| rate.parse().map_err(|error| format!("bad ErrorRate: {error}"))).transpose()
+}
