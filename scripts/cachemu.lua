@@ -106,6 +106,7 @@ local LINK_PACKET = {
         { 821, "CachePolicyType", key = "cache_policy", form = "integer" },
     } },
     { 832, "CongestionMark", key = "congestion_mark", form = "integer" },
+    { 900, "CacheHit", key = "cache_hit", form = "integer" },
     { 80, "Fragment", form = "fragment" },
 }
 local PACKETS = {
@@ -116,7 +117,11 @@ local PACKETS = {
 local FORM_TYPES = {
     flag = "bool", bytes = "bytes", integer = "u64", component = "string", length = "u32",
 }
-local NACK_REASONS = { [50] = "congestion", [100] = "duplicate", [150] = "no route" }
+-- What an integer means, by its filter field.
+local MEANINGS = {
+    nack_reason = { [50] = "congestion", [100] = "duplicate", [150] = "no route" },
+    cache_hit = { [1] = "from the sender's cache", [2] = "from a cache upstream" },
+}
 local DIGEST_COMPONENTS = { [1] = "sha256digest", [2] = "params-sha256" }
 local NUMBER_COMPONENTS = { [50] = "seg", [52] = "off", [54] = "v", [56] = "t", [58] = "seq" }
 
@@ -388,9 +393,10 @@ function FORMS.integer(frame, tree, element, start, stop)
     local item = tree:add(fields[element.key], range, range:uint64())
     local value = range:uint64():tonumber()
     frame.numbers[element.key] = value
-    if element.key == "nack_reason" and NACK_REASONS[value] then
-        item:append_text(" (" .. NACK_REASONS[value] .. ")")
-        table.insert(frame.info, "(" .. NACK_REASONS[value] .. ")")
+    local meaning = (MEANINGS[element.key] or {})[value]
+    if meaning then
+        item:append_text(" (" .. meaning .. ")")
+        table.insert(frame.info, "(" .. meaning .. ")")
     end
 end
 

@@ -5,6 +5,7 @@ import json
 import math
 import os
 import shutil
+import socket
 import struct
 import subprocess
 import sys
@@ -15,12 +16,14 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from program import PROGRAM, ROOT, Checks, metrics
+import live_run
+from program import PROGRAM, ROOT, Checks, command, metrics
 
 PATIENCE = 120  # seconds, for any one program
 NOBODY = 65534
 EDGE = ["warmup=0s", "duration=2s", "outages=", "nodes.es.count=8", "edge.insertion=adaptive"]
 RELAY = ["duration=20ms", "nodes.relay.count=5"]
+NDN_LINE = ["warmup=0s", "duration=2s", "catalog.contents=20"]
 # Delay in nanoseconds, and nanoseconds a byte. The built-ins have 1 Gbit/s, or no limit.
 EDGE_LINKS = {f"user:es{i}": (2_000_000, 8) for i in range(1, 9)} | {"user:origin": (40_000_000, 0)}
 RELAY_LINKS = {f"relay{i}:relay{i % 5 + 1}": (1_000_000, 8) for i in range(1, 6)}
@@ -32,7 +35,7 @@ KEYS = (
     *("sha256", "price", "kind", "fields", "payload", "name", "name_pretty", "nonce"),
     *("lifetime_ms", "hop_limit", "can_be_prefix", "must_be_fresh", "freshness_ms"),
     *("final_block_id", "content_length", "content_type", "signature_value", "nack_reason"),
-    *("pit_token", "congestion_mark"),
+    *("pit_token", "congestion_mark", "cache_hit"),
 )
 FIELDS = (
     *("frame.time_epoch", "frame.len", "frame.cap_len", "frame.md5_hash", "cachemu"),
@@ -205,6 +208,48 @@ def check_run(
     checks.expect(shown == expected, "the columns show sender, receiver, event and type")
 
 
+def check_cache_hits(checks: Checks, folder: Path) -> None:
+    packets = record(folder / "ndn-line.pcapng", "ndn-line", NDN_LINE)
+    checks.expect(all(map(sound, packets)), f"ndn-line: {len(packets)} sound packets")
+    marked = [p for p in packets if p["cachemu.cache_hit"]]
+    checks.expect(
+        {p["cachemu.type"] for p in marked} == {"data"},
+        f"{len(marked)} packets show CacheHit, and all are Data",
+    )
+    # Small caches that hold different contents make hits travel over more than one link.
+    overrides = [*NDN_LINE, "nodes.r.capacity=3", "nodes.r.placement=down"]
+    packets = record(folder / "small-caches.pcapng", "ndn-line", overrides)
+    values = {p["cachemu.cache_hit"] for p in packets}
+    checks.expect(
+        all(map(sound, packets)) and values == {"", "1", "2"},
+        "small caches show hits of both the sender and routers upstream",
+    )
+
+
+def check_outside_face(checks: Checks, folder: Path) -> None:
+    capture = folder / "face.pcapng"
+    vectors = json.loads((ROOT / "tests" / "data" / "wire-vectors.json").read_text())
+    interest = next(bytes.fromhex(v["hex"]) for v in vectors if v["name"] == "interest")
+    overrides = ['nodes.a.listen=["tcp://127.0.0.1:0"]', 'nodes.b.listen=["tcp://127.0.0.1:0"]']
+    with live_run.start(command("ndn-gateway", overrides, "--live", "--pcap", str(capture))) as run:
+        port = int(run.wait_for(r"\ba listens on tcp://\S+:(\d+)")[1])
+        with socket.create_connection(("127.0.0.1", port), PATIENCE) as program:
+            program.sendall(interest)
+            program.recv(1)
+            face = run.wait_for(r"connected as (face#\d+)")[1]
+        run.tell("quit")
+        run.status()
+    seen = [
+        (*(p[f"cachemu.{key}"] for key in ("from", "to", "event", "type")), sound(p))
+        for p in dissect(capture)
+        if p["frame.interface_name"] == "a:#"
+    ]
+    checks.expect(
+        seen == [(face, "a", "received", "interest", True), ("a", face, "sent", "data", True)],
+        f"an outside face shows as {face}, in both directions",
+    )
+
+
 def check_one_node(checks: Checks, folder: Path) -> None:
     packets = record(folder / "es3.pcapng", "edge", EDGE, "--pcap-node", "es3")
     seen = {(p["cachemu.from"], p["cachemu.to"], p["cachemu.event"]) for p in packets}
@@ -280,6 +325,8 @@ def main() -> None:
         edge_types = {"query", "miss", "chunk", "store", "price", "interest", "data"}
         check_run(checks, folder / "edge.pcapng", EDGE, EDGE_LINKS, edge_types)
         check_run(checks, folder / "relay.pcapng", RELAY, RELAY_LINKS, {"probe"})
+        check_cache_hits(checks, folder)
+        check_outside_face(checks, folder)
         check_one_node(checks, folder)
         check_truncation(checks, folder)
         check_corruption(checks, folder)

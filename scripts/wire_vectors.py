@@ -151,20 +151,16 @@ def ndn_vectors() -> list[Json]:
     signed = name + meta_info + tlv(21, content) + tlv(22, tlv(27, b"\0"))
     signature = hashlib.sha256(signed).digest()
     data = tlv(6, signed, tlv(23, signature))
+    answered: Json = {**named, "freshness_ms": freshness, "final_block_id": "50=%00"}
+    answered |= {"content_hex": content.hex()}
+    answered |= {"implicit_digest_hex": hashlib.sha256(data).hexdigest()}
+    answered |= {"signature_type": 0, "signature_value_hex": signature.hex()}
+    own_cache = 1
+    cached = tlv(100, tlv(900, bytes([own_cache])), tlv(80, data))
     return [
         vector("interest", interest, "interest", **asked),
-        vector(
-            "origin_data",
-            data,
-            "data",
-            **named,
-            freshness_ms=freshness,
-            final_block_id="50=%00",
-            content_hex=content.hex(),
-            implicit_digest_hex=hashlib.sha256(data).hexdigest(),
-            signature_type=0,
-            signature_value_hex=signature.hex(),
-        ),
+        vector("origin_data", data, "data", **answered),
+        vector("data_cache_hit", cached, "data", **answered, cache_hit=own_cache),
         vector("nack", nack, "nack", **asked, nack_reason=no_route),
     ]
 
