@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 from dataclasses import dataclass
+from pathlib import Path
 from statistics import median
 from tempfile import TemporaryFile
 
@@ -33,6 +34,7 @@ CASES: dict[str, list[str]] = {
     "relay, 10,000 nodes": command("relay", ["nodes.relay.count=10000", "duration=200ms"]),
     "edge": command("edge"),
     "edge, ten times as long": command("edge", ["duration=10h"]),
+    "ndn-line": command("ndn-line"),
     "edge, 3 processes": command("edge", [], "--processes", "3"),
     "2 processes, 100 frames a window": command("relay", [*PAIR, "nodes.relay.frames=50"], *TWO),
     "2 processes, live at 10,000 frames a second": command(
@@ -76,7 +78,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--only", default="", help="measure only the cases whose name holds this")
+    parser.add_argument("topologies", nargs="*", type=Path, help="further files to measure")
     options = parser.parse_args()
+    CASES.update({path.name: command(str(path)) for path in options.topologies})
     print("| Work | Seconds | Frames a second | Per CPU second | Peak MB | p99 lateness, ms |")
     print("|---|---|---|---|---|---|")
     for name, arguments in CASES.items():

@@ -1,6 +1,7 @@
 #!/usr/bin/env python3
 """Uses the console and the progress bar through a real pseudo-terminal, and reads its screen."""
 
+import os
 import termios
 import time
 from collections.abc import Callable
@@ -107,7 +108,9 @@ def check_hangup(checks: Checks) -> None:
         terminal = Terminal([*LIVE, "--out", folder])
         terminal.type("", "")
         terminal.type("down es3\r", "", above="s] down es3")
-        terminal.child.ptyproc.fileobj.close()
+        with open(os.devnull) as nothing:
+            # This closes the terminal, and leaves pexpect a descriptor of its own to close.
+            os.dup2(nothing.fileno(), terminal.child.child_fd)
         terminal.child.wait()
         saved = Path(folder, "topology.toml")
         checks.expect(saved.exists() and "down es3" in saved.read_text(), "a closed terminal saves")
@@ -122,8 +125,9 @@ def check_progress(checks: Checks) -> None:
 
 def main() -> None:
     checks = Checks()
-    for check in [check_editing, check_logs, check_end_under_the_prompt, check_hangup, check_progress]:
+    for check in [check_editing, check_logs, check_end_under_the_prompt, check_hangup]:
         check(checks)
+    check_progress(checks)
     checks.finish()
 
 

@@ -2,14 +2,17 @@
 """Checks cachemu on real files that are not ours to ship.
 
 FOLDER/requests must hold cloudPhysicsIO.txt and cloudPhysicsIO.csv from libCacheSim's data folder,
-and webcachesim's test.tr as webcachesim_test.tr.
+and webcachesim's test.tr as webcachesim_test.tr. FOLDER/topologies may hold any files from the
+Topology Zoo, ndnSIM and Mini-NDN.
 """
 
 import argparse
 import csv
+import subprocess
 from pathlib import Path
+from tempfile import NamedTemporaryFile
 
-from program import ROOT, Checks, metrics
+from program import PROGRAM, ROOT, Checks, metrics
 
 WHOLE_TRACE = ["warmup=0s", "duration=30d"]
 
@@ -45,14 +48,28 @@ def check_trace(checks: Checks, trace: Path) -> None:
     )
 
 
+def check_topology(checks: Checks, source: Path) -> None:
+    """It imports, and as it is serves all but the requests that are under way at the end."""
+    with NamedTemporaryFile(suffix=".toml") as imported:
+        subprocess.run([PROGRAM, "--quiet", "import", source], stdout=imported, check=True)
+        totals = metrics(imported.name)
+    checks.expect(
+        totals["ndn.completed"] > 0.99 * totals["ndn.requests"] and totals["ndn.no_route"] == 0,
+        f"{source.name}: {totals['ndn.completed']} of {totals['ndn.requests']} requests completed",
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    requests = parser.parse_args().folder / "requests"
+    folder = parser.parse_args().folder
+    requests = folder / "requests"
     checks = Checks()
     check_policies(checks, requests / "cloudPhysicsIO.txt")
     for trace in sorted(requests.iterdir()):
         check_trace(checks, trace)
+    for source in sorted((folder / "topologies").iterdir()):
+        check_topology(checks, source)
     checks.finish()
 
 

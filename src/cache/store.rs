@@ -2,7 +2,8 @@
 
 use std::hash::{BuildHasher, Hash};
 
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use hashbrown::HashTable;
+use rustc_hash::FxBuildHasher;
 use slab::Slab;
 
 use super::{Capacity, Entry, Policy, fifo::Queue};
@@ -11,11 +12,13 @@ struct Object<K, V> {
     key: K,
     value: V,
     weight: u64,
+    hash: u64,
 }
 
 /// A map that stays within a [`Capacity`] by evicting what its [`Policy`] picks.
 pub struct Cache<K, V> {
-    slots: FxHashMap<K, usize>,
+    /// Slots by the hash of their key, so that a key is kept once and hashed once.
+    slots: HashTable<usize>,
     objects: Slab<Object<K, V>>,
     policy: Box<dyn Policy>,
     capacity: Capacity,
@@ -25,7 +28,7 @@ pub struct Cache<K, V> {
 impl<K, V> Cache<K, V> {
     /// An empty cache.
     pub fn new(capacity: Capacity, policy: Box<dyn Policy>) -> Self {
-        Self { slots: FxHashMap::default(), objects: Slab::new(), policy, capacity, used: 0 }
+        Self { slots: HashTable::new(), objects: Slab::new(), policy, capacity, used: 0 }
     }
 
     /// An empty cache that evicts the least recently used.
@@ -64,22 +67,31 @@ impl<K, V> Cache<K, V> {
     }
 }
 
-impl<K: Hash + Eq + Clone, V> Cache<K, V> {
+impl<K: Hash + Eq, V> Cache<K, V> {
+    fn slot_of(&self, key: &K) -> Option<usize> {
+        self.find(FxBuildHasher.hash_one(key), key)
+    }
+
+    fn find(&self, hash: u64, key: &K) -> Option<usize> {
+        self.slots.find(hash, |slot| self.objects[*slot].key == *key).copied()
+    }
+
     /// Looks an object up, and tells the policy of the hit.
     pub fn get(&mut self, key: &K) -> Option<&mut V> {
-        let slot = *self.slots.get(key)?;
+        let slot = self.slot_of(key)?;
         self.policy.on_hit(slot);
         Some(&mut self.objects[slot].value)
     }
 
     /// Looks an object up without the policy's knowledge.
     pub fn peek(&self, key: &K) -> Option<&V> {
-        Some(&self.objects[*self.slots.get(key)?].value)
+        Some(&self.objects[self.slot_of(key)?].value)
     }
 
     /// Like [`Self::peek`], to change the value.
     pub fn peek_mut(&mut self, key: &K) -> Option<&mut V> {
-        Some(&mut self.objects[*self.slots.get(key)?].value)
+        let slot = self.slot_of(key)?;
+        Some(&mut self.objects[slot].value)
     }
 
     /// Stores an object of `size` bytes, and says whether it did.
@@ -99,7 +111,8 @@ impl<K: Hash + Eq + Clone, V> Cache<K, V> {
         mut evicted: impl FnMut(K, V),
     ) -> bool {
         let weight = self.capacity.weight_of(size);
-        if let Some(&slot) = self.slots.get(&key) {
+        let hash = FxBuildHasher.hash_one(&key);
+        if let Some(slot) = self.find(hash, &key) {
             if self.objects[slot].weight == weight {
                 self.objects[slot].value = value;
                 return true;
@@ -109,16 +122,15 @@ impl<K: Hash + Eq + Clone, V> Cache<K, V> {
         if weight > self.capacity.limit() {
             return false;
         }
-        let entry = Entry { fingerprint: FxBuildHasher.hash_one(&key), weight };
+        let entry = Entry { fingerprint: hash, weight };
         self.policy.on_admit(entry);
         while !self.has_room_for(size) {
             let victim = self.policy.victim();
             let Object { key, value, .. } = self.take(victim);
             evicted(key, value);
         }
-        let slot = self.objects.vacant_key();
-        self.slots.insert(key.clone(), slot);
-        self.objects.insert(Object { key, value, weight });
+        let slot = self.objects.insert(Object { key, value, weight, hash });
+        self.slots.insert_unique(hash, slot, |slot| self.objects[*slot].hash);
         self.used += weight;
         self.policy.on_insert(slot, entry);
         true
@@ -126,14 +138,17 @@ impl<K: Hash + Eq + Clone, V> Cache<K, V> {
 
     /// Takes an object out.
     pub fn remove(&mut self, key: &K) -> Option<V> {
-        let slot = *self.slots.get(key)?;
+        let slot = self.slot_of(key)?;
         Some(self.take(slot).value)
     }
 
     fn take(&mut self, slot: usize) -> Object<K, V> {
         let object = self.objects.try_remove(slot);
         let object = object.expect("the policy's victim is a slot in use");
-        self.slots.remove(&object.key);
+        self.slots
+            .find_entry(object.hash, |other| *other == slot)
+            .expect("it is in the table")
+            .remove();
         self.used -= object.weight;
         self.policy.on_remove(slot);
         object

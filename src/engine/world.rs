@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, rc::Rc, sync::Arc};
 
-use xxhash_rust::xxh3::xxh3_64_with_seed;
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::{
     Arrival, Direction, Event, Face, Model, NetworkState, NodeId, Output, Path, Port, Sighting,
@@ -285,8 +285,13 @@ impl World {
 fn chain(digest: u64, at: Time, sender: NodeId, frame: &Frame) -> u64 {
     let body = frame.body();
     let sender_and_length = u64::from(sender.0) << 32 | body.len() as u64;
-    let facts = [at.as_nanos().to_le_bytes(), sender_and_length.to_le_bytes()];
-    let digest = xxh3_64_with_seed(facts.as_flattened(), digest);
-    let digest = xxh3_64_with_seed(frame.head(), digest);
-    xxh3_64_with_seed(&body[body.len().saturating_sub(32)..], digest)
+    let mix = |digest: u64, word: u64| {
+        (digest ^ word).wrapping_mul(0x9E37_79B9_7F4A_7C15).rotate_left(29)
+    };
+    let digest = mix(mix(digest, at.as_nanos()), sender_and_length);
+    let pieces = [&frame.head()[..], &body[body.len().saturating_sub(32)..]];
+    pieces
+        .into_iter()
+        .filter(|piece| !piece.is_empty())
+        .fold(digest, |digest, piece| mix(digest, xxh3_64(piece)))
 }

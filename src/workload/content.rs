@@ -33,10 +33,13 @@ pub fn generate(id: u64, range: Range<u64>) -> Vec<u8> {
 /// Whether `bytes` is all of content `id`, which has `size` bytes.
 pub fn is_intact(id: u64, size: u64, bytes: &[u8]) -> bool {
     let (whole, rest) = bytes.as_chunks::<8>();
-    let mut words = words(id, 0);
+    // No early exit, so that the processor can work on several words at once.
+    let differ = |bits, (piece, word): (&[u8; 8], [u8; 8])| {
+        bits | (u64::from_le_bytes(*piece) ^ u64::from_le_bytes(word))
+    };
     bytes.len() as u64 == size
-        && whole.iter().all(|piece| Some(*piece) == words.next())
-        && words.next().is_some_and(|word| word.starts_with(rest))
+        && whole.iter().zip(words(id, 0)).fold(0, differ) == 0
+        && words(id, whole.len() as u64).next().is_some_and(|word| word.starts_with(rest))
 }
 
 #[cfg(test)]

@@ -3,18 +3,19 @@
 //! It has no I/O and no clock: the caller passes the time in and carries out the [`Action`]s. The
 //! window is fixed and belongs to each content; there is no congestion control.
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeSet, VecDeque};
 
 use bytes::Bytes;
 use rand::RngCore;
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::{naming, rtt::RttEstimator};
 use crate::{
     input::{InputError, Settings},
     random::Random,
     units::Time,
-    wire::ndn::{Body, Data, Interest, Name, Packet},
+    wire::ndn::{Body, Data, Interest, Packet},
 };
 
 /// How hard a fetcher tries.
@@ -72,7 +73,7 @@ pub enum Action {
     },
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone, Copy)]
 struct Attempt {
     sent: Time,
     deadline: Time,
@@ -80,12 +81,17 @@ struct Attempt {
 }
 
 #[derive(Debug)]
+enum Segment {
+    Asked(Attempt),
+    Here(Bytes),
+}
+
+#[derive(Debug)]
 struct Fetch {
-    name: Name,
     size: u64,
     /// One entry for each segment that has been asked for.
-    segments: Vec<Bytes>,
-    under_way: BTreeMap<u64, Attempt>,
+    segments: SmallVec<[Segment; 1]>,
+    under_way: usize,
 }
 
 /// The contents that one node is fetching.
@@ -118,10 +124,9 @@ impl Fetcher {
     /// Starts to fetch a content of `size` bytes. If that is under way already, one `Done` serves both.
     pub fn fetch(&mut self, now: Time, content: u64, size: u64) {
         self.fetches.entry(content).or_insert_with(|| Fetch {
-            name: naming::content_name(content),
             size,
-            segments: Vec::new(),
-            under_way: BTreeMap::new(),
+            segments: SmallVec::new(),
+            under_way: 0,
         });
         self.fill_window(now, content);
     }
@@ -137,19 +142,19 @@ impl Fetcher {
     }
 
     fn handle_data(&mut self, now: Time, data: &Data) -> bool {
-        if !data.has_sound_digest() {
-            return false;
-        }
+        let Some(bytes) = data.verified_content() else { return false };
         let Some((content, Some(segment))) = naming::parse(data.name()) else { return true };
         let Some(fetch) = self.fetches.get_mut(&content) else { return true };
-        let bytes = data.content().unwrap_or_default();
         let expected =
             naming::segment_range(fetch.size, segment).map(|range| range.end - range.start);
         if expected != Some(bytes.len() as u64) {
             return false;
         }
-        let Some(attempt) = fetch.under_way.remove(&segment) else { return true };
-        fetch.segments[segment as usize] = bytes;
+        let Some(&Segment::Asked(attempt)) = fetch.segments.get(segment as usize) else {
+            return true;
+        };
+        fetch.segments[segment as usize] = Segment::Here(bytes);
+        fetch.under_way -= 1;
         self.deadlines.remove(&(attempt.deadline, content, segment));
         // Karn's rule: the answer to a repeated Interest could belong to either.
         if attempt.earlier == 0 {
@@ -165,7 +170,10 @@ impl Fetcher {
             && deadline <= now
         {
             self.deadlines.pop_first();
-            let tries = self.fetches[&content].under_way[&segment].earlier + 1;
+            let Segment::Asked(attempt) = self.fetches[&content].segments[segment as usize] else {
+                continue;
+            };
+            let tries = attempt.earlier + 1;
             if tries > self.config.retries {
                 self.finish(content, Err(FetchError::GaveUp { segment, tries }));
             } else {
@@ -198,17 +206,16 @@ impl Fetcher {
     fn fill_window(&mut self, now: Time, content: u64) {
         while let Some(fetch) = self.fetches.get_mut(&content) {
             let next = fetch.segments.len() as u64;
-            if next < naming::segment_count(fetch.size)
-                && fetch.under_way.len() < self.config.window
-            {
-                fetch.segments.push(Bytes::new());
+            if next < naming::segment_count(fetch.size) && fetch.under_way < self.config.window {
+                fetch.segments.push(Segment::Here(Bytes::new()));
+                fetch.under_way += 1;
                 self.send(now, content, next, 0);
-            } else if fetch.under_way.is_empty() {
+            } else if fetch.under_way == 0 {
                 let bytes = match &fetch.segments[..] {
-                    [only] => only.clone(),
-                    many => many.concat().into(),
+                    [Segment::Here(only)] => only.clone(),
+                    many => many.iter().map(Segment::bytes).collect::<Vec<_>>().concat().into(),
                 };
-                self.finish(content, Ok(bytes));
+                return self.finish(content, Ok(bytes));
             } else {
                 return;
             }
@@ -218,20 +225,27 @@ impl Fetcher {
     fn send(&mut self, now: Time, content: u64, segment: u64, earlier: u32) {
         let fetch = self.fetches.get_mut(&content).expect("the fetch is under way");
         let deadline = now + self.rtt.timeout(earlier);
-        fetch.under_way.insert(segment, Attempt { sent: now, deadline, earlier });
+        fetch.segments[segment as usize] = Segment::Asked(Attempt { sent: now, deadline, earlier });
         self.deadlines.insert((deadline, content, segment));
-        let mut interest = Interest::new(fetch.name.with_segment(segment));
+        let mut interest = Interest::new(naming::segment_name(content, segment));
         interest.nonce = Some(self.nonces.next_u32());
         self.actions.push_back(Action::Send(interest));
     }
 
     fn finish(&mut self, content: u64, result: Result<Bytes, FetchError>) {
-        for (segment, attempt) in
-            self.fetches.remove(&content).into_iter().flat_map(|f| f.under_way)
-        {
-            self.deadlines.remove(&(attempt.deadline, content, segment));
+        let fetch = self.fetches.remove(&content).expect("the fetch is under way");
+        for (number, segment) in (0..).zip(&fetch.segments) {
+            if let Segment::Asked(attempt) = segment {
+                self.deadlines.remove(&(attempt.deadline, content, number));
+            }
         }
         self.actions.push_back(Action::Done { content, result });
+    }
+}
+
+impl Segment {
+    fn bytes(&self) -> &[u8] {
+        if let Self::Here(bytes) = self { bytes } else { &[] }
     }
 }
 
@@ -257,7 +271,7 @@ mod tests {
 
     /// A segment of content 7 whose every byte is its number.
     fn segment(number: u8, length: usize) -> Packet {
-        let name = naming::content_name(7).with_segment(number.into());
+        let name = naming::segment_name(7, number.into());
         Body::Data(Data::new(&name, &MetaInfo::default(), &vec![number; length])).into()
     }
 

@@ -1,8 +1,11 @@
 //! How contents are named and cut into segments: `/content/ID/seg=N`, with the id in decimal.
 
-use std::ops::Range;
+use std::{
+    io::{self, Write},
+    ops::Range,
+};
 
-use crate::wire::ndn::{Component, Name};
+use crate::wire::ndn::{Component, Name, tlv};
 
 /// The content bytes in each segment but the last. With its headers a packet stays under NDN's 8,800.
 pub const SEGMENT_LEN: u64 = 8_000;
@@ -12,9 +15,14 @@ pub fn prefix() -> Name {
     Name::default().child("content")
 }
 
-/// The name of a content, without a segment.
-pub fn content_name(content: u64) -> Name {
-    prefix().child(content.to_string())
+/// The name of one segment of a content.
+pub fn segment_name(content: u64, segment: u64) -> Name {
+    let (mut digits, mut wire) = (io::Cursor::new([0; 20]), Vec::with_capacity(48));
+    write!(digits, "{content}").expect("a u64 has 20 digits at most");
+    tlv::put(&mut wire, Component::GENERIC.into(), b"content");
+    tlv::put(&mut wire, Component::GENERIC.into(), &digits.get_ref()[..digits.position() as usize]);
+    tlv::put_integer(&mut wire, Component::SEGMENT.into(), segment);
+    Name::from_wire(wire)
 }
 
 /// The content that `name` is about, and its segment if it has one.

@@ -47,7 +47,7 @@ impl MetaInfo {
     }
 
     /// Checks all of it, and returns FinalBlockId apart, which not every caller wants as a name.
-    #[inline]
+    #[inline(always)]
     fn decode<'a>(element: &Element<'a>) -> Result<(Self, Option<Element<'a>>), WireError> {
         let (mut reader, mut meta, mut last) = (element.children(), Self::default(), None);
         while let Some(field) =
@@ -88,7 +88,7 @@ struct Parts<'a> {
 }
 
 impl<'a> Parts<'a> {
-    #[inline]
+    #[inline(always)]
     fn of(packet: &Element<'a>) -> Result<Self, WireError> {
         let mut reader = packet.children();
         let name = reader.first(tlv::NAME, "Name")?;
@@ -196,6 +196,13 @@ impl Data {
         self.parts().content.map(|content| content.share())
     }
 
+    /// The Content, empty if there is none, if the signature is DigestSha256 and right.
+    pub(crate) fn verified_content(&self) -> Option<Bytes> {
+        let parts = self.parts();
+        self.is_sound(&parts)
+            .then(|| parts.content.map(|content| content.share()).unwrap_or_default())
+    }
+
     /// The signature.
     pub fn signature(&self) -> Signature {
         let parts = self.parts();
@@ -204,7 +211,10 @@ impl Data {
 
     /// Whether the signature is DigestSha256 and right.
     pub fn has_sound_digest(&self) -> bool {
-        let Parts { name, info, value, .. } = self.parts();
+        self.is_sound(&self.parts())
+    }
+
+    fn is_sound(&self, Parts { name, info, value, .. }: &Parts<'_>) -> bool {
         (info.value == DIGEST_INFO || self.signature().kind == 0)
             && *value.value == Sha256::digest(&self.wire[name.offset..value.offset])[..]
     }

@@ -147,7 +147,7 @@ impl Packet {
     }
 
     /// `wire` is the whole of `inner`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn around(
         headers: Headers,
         inner: &Element,

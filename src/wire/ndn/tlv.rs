@@ -1,4 +1,6 @@
 //! Type, length, value: the encoding under every NDN packet.
+//!
+//! The readers are inlined by force: as calls, moving their results took a quarter of a router's time.
 
 use bytes::Bytes;
 
@@ -24,11 +26,13 @@ pub(crate) struct Element<'a> {
 
 impl<'a> Element<'a> {
     /// The value, kept without a copy.
+    #[inline(always)]
     pub(crate) fn share(&self) -> Bytes {
         self.buffer.slice_ref(self.value)
     }
 
     /// The one element that fills the value.
+    #[inline(always)]
     pub(crate) fn only_child(&self) -> Result<Self, WireError> {
         self.children().only()
     }
@@ -42,11 +46,13 @@ impl<'a> Element<'a> {
         self.value_offset + self.value.len()
     }
 
+    #[inline(always)]
     pub(crate) fn children(&self) -> Reader<'a> {
         Reader { bytes: self.value, ..Reader::new(self.buffer, self.value_offset) }
     }
 
     /// The value as a non-negative integer. `what` names the element in the error.
+    #[inline(always)]
     pub(crate) fn integer(&self, what: &str) -> Result<u64, WireError> {
         integer(self.value).ok_or_else(|| {
             let width = self.value.len();
@@ -55,6 +61,7 @@ impl<'a> Element<'a> {
     }
 
     /// The value, which must have exactly `N` bytes.
+    #[inline(always)]
     pub(crate) fn fixed<const N: usize>(&self, what: &str) -> Result<[u8; N], WireError> {
         let width = self.value.len();
         (self.value[..].try_into())
@@ -97,7 +104,7 @@ pub(crate) fn read_number(
 }
 
 /// Reads the type and length at `*position`, and checks that the value is all there.
-#[inline]
+#[inline(always)]
 pub(crate) fn read_header(
     bytes: &[u8],
     position: &mut usize,
@@ -108,10 +115,17 @@ pub(crate) fn read_header(
             *position += 2;
             Ok((kind.into(), length.into()))
         }
+        [kind @ ..253, 0xFD, high @ 1..=255, low, ref rest @ ..]
+            if usize::from(u16::from_be_bytes([high, low])) <= rest.len() =>
+        {
+            *position += 4;
+            Ok((kind.into(), u16::from_be_bytes([high, low]).into()))
+        }
         _ => read_long_header(bytes, position, base),
     }
 }
 
+#[cold]
 fn read_long_header(
     bytes: &[u8],
     position: &mut usize,
@@ -145,7 +159,7 @@ impl<'a> Reader<'a> {
     }
 
     /// The element that fills the bytes exactly.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn only(mut self) -> Result<Element<'a>, WireError> {
         let element =
             self.next()?.ok_or_else(|| WireError::new(self.base, "there are no bytes"))?;
@@ -158,7 +172,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn next(&mut self) -> Result<Option<Element<'a>>, WireError> {
         if self.position == self.bytes.len() {
             return Ok(None);
@@ -172,7 +186,7 @@ impl<'a> Reader<'a> {
     }
 
     /// The first element, which must be of type `kind`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn first(&mut self, kind: u64, what: &str) -> Result<Element<'a>, WireError> {
         match self.next()? {
             Some(element) if element.kind == kind => Ok(element),
@@ -186,7 +200,7 @@ impl<'a> Reader<'a> {
     /// The next element whose type comes later in `order` than the one before.
     ///
     /// Any other is skipped, unless its type is critical: odd, or below 32.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn next_in_order(
         &mut self,
         order: &[u64],

@@ -23,6 +23,7 @@ const FIRST_SUPPRESSION: Span = Span::from_millis(10);
 const LONGEST_SUPPRESSION: Span = Span::from_millis(250);
 /// An Interest may ask for years, but then its entry would never go.
 const LONGEST_LIFETIME: Span = Span::from_secs(3_600);
+const SPARE_ENTRIES: usize = 8;
 const FROM_OWN_CACHE: u64 = 1;
 const FROM_UPSTREAM_CACHE: u64 = 2;
 
@@ -82,7 +83,9 @@ pub(super) struct Forwarder {
     random: Random,
     /// No entry expires before this.
     pub(super) next_expiry: Option<Time>,
+    /// These two are kept only to save allocations.
     satisfied: Vec<Satisfied>,
+    spare: SmallVec<[Box<Entry>; SPARE_ENTRIES]>,
 }
 
 pub(super) fn is_localhost(name: &Name) -> bool {
@@ -120,8 +123,8 @@ fn refuse(record: &InRecord, nack: Nack, around: &mut impl Surroundings) {
 
 impl Forwarder {
     pub(super) fn new(rules: Rules, store: ContentStore, random: Random) -> Self {
-        let (pit, dead_nonces, satisfied) = Default::default();
-        Self { rules, store, pit, dead_nonces, random, next_expiry: None, satisfied }
+        let (pit, dead_nonces, satisfied, spare) = Default::default();
+        Self { rules, store, pit, dead_nonces, random, next_expiry: None, satisfied, spare }
     }
 
     /// `bare` is the frame that the packet came in, if it had no link header. It is passed on as it is.
@@ -189,7 +192,8 @@ impl Forwarder {
             around.count(Stat::PitOverflow);
             return refuse(&record, Nack::CONGESTION, around);
         } else {
-            self.forward(now, &mut interest, record, Box::default(), around)
+            let entry = self.spare.pop().unwrap_or_default();
+            self.forward(now, &mut interest, record, entry, around)
         };
         if let Some(entry) = entry {
             self.next_expiry = Some(self.next_expiry.unwrap_or(Time::NEVER).min(entry.expiry()));
@@ -317,7 +321,7 @@ impl Forwarder {
         let mut satisfied = std::mem::take(&mut self.satisfied);
         self.pit.satisfy(&data, &mut satisfied);
         let (mut served, mut was_wanted) = (SmallVec::<[(Hop, Option<Bytes>); 2]>::new(), false);
-        for Satisfied { name, must_be_fresh, entry } in satisfied.drain(..) {
+        for Satisfied { name, must_be_fresh, mut entry } in satisfied.drain(..) {
             let is_live = entry.expiry() > now;
             was_wanted |= is_live;
             if !is_live {
@@ -338,6 +342,11 @@ impl Forwarder {
                         data_frame(&data, record.hop, record.token.clone(), cache_hit),
                     );
                 }
+            }
+            if self.spare.len() < SPARE_ENTRIES {
+                entry.ins.clear();
+                entry.outs.clear();
+                self.spare.push(entry);
             }
         }
         self.satisfied = satisfied;

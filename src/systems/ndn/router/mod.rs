@@ -18,7 +18,7 @@ use settings::Config;
 use store::ContentStore;
 
 use crate::{
-    engine::{Behaviour, Context, Event, Face, Port, Setup, TimerId},
+    engine::{Behaviour, Context, Event, Face, NextHop, Port, Setup, TimerId},
     input::InputError,
     units::{Span, Time},
     wire::{
@@ -185,11 +185,12 @@ impl Surroundings for Around<'_> {
     /// The longest prefix comes first; of one prefix, programs here come before other routers.
     fn next_hops(&mut self, name: &Name) -> Hops {
         let remote = self.context.next_hops(name);
-        let links = remote.iter().map(|hop| Hop::Link(hop.port));
+        let link = |hop: &NextHop| Hop::Link(hop.port);
         if self.rib.prefixes.is_empty() {
-            return links.collect();
+            return remote.iter().map(link).collect();
         }
-        let local = self.rib.matches(name);
+        let (local, shortest) = self.rib.matches(name);
+        let links = remote.iter().filter(|hop| hop.prefix_len >= shortest).map(link);
         let (before, after) = local.split_at(local.partition_point(|(length, _)| {
             remote.first().is_none_or(|hop| *length >= hop.prefix_len)
         }));

@@ -84,7 +84,8 @@ impl Pit {
 
     /// Takes the Interest's entry out, to be put back with [`Self::put`] if it is to stay.
     pub(super) fn take(&mut self, interest: &Interest) -> Option<Box<Entry>> {
-        self.tables[table_of(interest)].remove(&interest.name)
+        let table = &mut self.tables[table_of(interest)];
+        if table.is_empty() { None } else { table.remove(&interest.name) }
     }
 
     pub(super) fn put(&mut self, interest: Interest, entry: Box<Entry>) {

@@ -2,7 +2,7 @@
 //!
 //! Signatures on commands are not checked: who may register follows from where the program is.
 
-use std::{cmp::Reverse, collections::BTreeMap};
+use std::collections::BTreeMap;
 
 use crate::{
     engine::Face,
@@ -11,13 +11,17 @@ use crate::{
 };
 
 const MAX_ROUTES: usize = 4_096;
+/// The route also serves longer prefixes that have routes of their own.
 const CHILD_INHERIT: u64 = 1;
+/// No shorter prefix serves this one.
+const CAPTURE: u64 = 2;
 
 #[derive(Debug, Clone)]
 pub(super) struct Route {
     pub(super) face: Face,
     origin: u64,
     pub(super) cost: u64,
+    flags: u64,
     expiry: Time,
 }
 
@@ -85,7 +89,7 @@ impl Rib {
         parameters: &mut Parameters,
     ) -> (u64, &'static str) {
         parameters.face_id = Some(face.0.into());
-        parameters.flags.get_or_insert(CHILD_INHERIT);
+        let flags = *parameters.flags.get_or_insert(CHILD_INHERIT);
         let (origin, cost) =
             (*parameters.origin.get_or_insert(0), *parameters.cost.get_or_insert(0));
         let is_same = |route: &Route| (route.face, route.origin) == (face, origin);
@@ -100,7 +104,7 @@ impl Rib {
         });
         routes.retain(|route| !is_same(route));
         let expiry = parameters.expiration_ms.map_or(Time::NEVER, |ms| now + Span::from_millis(ms));
-        routes.push(Route { face, origin, cost, expiry });
+        routes.push(Route { face, origin, cost, flags, expiry });
         routes.sort_by_key(|route| (route.cost, route.face));
         (200, "OK")
     }
@@ -125,15 +129,21 @@ impl Rib {
         self.prefixes.values().flatten().map(|route| route.expiry).min().unwrap_or(Time::NEVER)
     }
 
-    /// The routes of every registered prefix of `name`, each with that prefix's length, longest first.
-    pub(super) fn matches(&self, name: &Name) -> Vec<(usize, Face)> {
-        let prefixes = [&[][..]].into_iter().chain(name.prefix_bytes()).enumerate();
-        let routes =
-            prefixes.filter_map(|(length, prefix)| Some((length, self.prefixes.get(prefix)?)));
-        let mut found: Vec<_> = routes
-            .flat_map(|(length, routes)| routes.iter().map(move |route| (length, route.face)))
-            .collect();
-        found.sort_by_key(|(length, _)| Reverse(*length));
-        found
+    /// The routes for `name`, each with its prefix's length, longest first; and the length of the
+    /// shortest prefix that may serve it.
+    pub(super) fn matches(&self, name: &Name) -> (Vec<(usize, Face)>, usize) {
+        let prefixes: Vec<_> = [&[][..]].into_iter().chain(name.prefix_bytes()).collect();
+        let mut found = Vec::new();
+        for (length, prefix) in prefixes.into_iter().enumerate().rev() {
+            let (routes, is_longest) =
+                (self.prefixes.get(prefix).map_or(&[][..], Vec::as_slice), found.is_empty());
+            let usable =
+                routes.iter().filter(|route| is_longest || route.flags & CHILD_INHERIT != 0);
+            found.extend(usable.map(|route| (length, route.face)));
+            if routes.iter().any(|route| route.flags & CAPTURE != 0) {
+                return (found, length);
+            }
+        }
+        (found, 0)
     }
 }

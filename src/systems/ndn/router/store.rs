@@ -35,8 +35,8 @@ impl ContentStore {
         let is_held = self.cache.insert_evicting(name, stored, size, |name, _| {
             evicted += 1;
             if let Some(sorted) = &mut self.sorted {
- sorted.remove(&name);
- }
+                sorted.remove(&name);
+            }
         });
         if let (Some(sorted), Some(name)) = (&mut self.sorted, listed) {
             let _ = if is_held { sorted.insert(name) } else { sorted.remove(&name) };

@@ -1,0 +1,164 @@
+//! Programs on a router's sockets. python-ndn and NDNts have their own check in `scripts/`.
+
+use std::{
+    io::{Read, Write},
+    net::TcpStream,
+};
+
+use cachemu::wire::ndn::{Body, Data, Interest, MetaInfo, Nack, Name, Packet, fragment};
+use serde_json::Value;
+
+use crate::support::{Desk, PATIENCE, Program, assert_contains, signal};
+
+const RUN: &str = r#"run ndn-gateway --live --json --out o --set 'nodes.a.listen=["tcp://0","udp://0","unix://a.sock"]' --set nodes.b.listen=tcp://0"#;
+
+fn addresses(desk: &Desk, node: &str) -> Vec<String> {
+    let file: Value = serde_json::from_str(&desk.read("o/run.json")).unwrap();
+    serde_json::from_value(file["faces"][node].clone()).unwrap()
+}
+
+struct App(TcpStream);
+
+impl App {
+    fn connect(desk: &Desk, node: &str) -> Self {
+        let stream =
+            TcpStream::connect(addresses(desk, node)[0].trim_start_matches("tcp://")).unwrap();
+        stream.set_read_timeout(Some(PATIENCE)).unwrap();
+        Self(stream)
+    }
+
+    fn send(&mut self, packet: impl Into<Packet>) {
+        self.0.write_all(&packet.into().encode().to_bytes()).unwrap();
+    }
+
+    /// These tests' packets are short enough for a length of one byte.
+    fn receive(&mut self) -> Packet {
+        let mut bytes = vec![0; 2];
+        self.0.read_exact(&mut bytes).unwrap();
+        bytes.resize(2 + usize::from(bytes[1]), 0);
+        self.0.read_exact(&mut bytes[2..]).unwrap();
+        Packet::decode(&bytes.into()).unwrap()
+    }
+
+    fn ask(&mut self, name: Name) {
+        self.send(Body::Interest(Interest::new(name)));
+    }
+
+    /// A producer of /demo at `a`, whose route has had time to spread.
+    fn producer(desk: &Desk) -> Self {
+        let mut app = Self::connect(desk, "a");
+        app.ask(name("/localhost/nfd/rib/register").child(b"\x68\x08\x07\x06\x08\x04demo"));
+        assert!(matches!(app.receive().body, Body::Data(_)));
+        let_routes_spread(desk);
+        app
+    }
+
+    /// The producer answers in three link fragments.
+    fn fetch_from(&mut self, producer: &mut Self, uri: &str) {
+        self.ask(name(uri));
+        assert!(
+            matches!(producer.receive().body, Body::Interest(interest) if interest.name == name(uri))
+        );
+        let data = Packet::from(Body::Data(Data::new(&name(uri), &MetaInfo::default(), b"hello")));
+        fragment(&data, 25, 0).into_iter().for_each(|piece| producer.send(piece));
+        assert_eq!(self.receive(), data);
+    }
+
+    fn expect_no_route(&mut self, uri: &str) {
+        self.ask(name(uri));
+        assert_eq!(self.receive().headers.nack, Some(Nack::NO_ROUTE));
+    }
+
+    fn expect_closed(&mut self) {
+        assert!(!self.0.read(&mut [0]).is_ok_and(|count| count > 0));
+    }
+}
+
+fn name(uri: &str) -> Name {
+    uri.parse().unwrap()
+}
+
+fn let_routes_spread(desk: &Desk) {
+    for command in ["step 100ms", "resume"] {
+        desk.run(&format!("ctl {command}")).expect(0);
+    }
+}
+
+fn gateway(desk: &Desk, more: &str) -> Program {
+    crate::live::live(desk, &format!("{RUN} {more}"))
+}
+
+#[test]
+fn a_route_spreads_and_ends_with_its_face_and_the_run_replays() {
+    for processes in ["1", "each"] {
+        let desk = Desk::new();
+        let mut program = gateway(&desk, &format!("--processes {processes} --pcap c.pcapng"));
+        let mut consumer = App::connect(&desk, "b");
+        consumer.expect_no_route("/demo/0");
+        let mut producer = App::producer(&desk);
+        consumer.fetch_from(&mut producer, "/demo/1");
+        assert_contains(&desk.run("ctl show mid").stdout.replace(' ', ""), "/demoa\n");
+
+        // Even a router that is down at the time learns that the face has closed.
+        desk.run("ctl down a").expect(0);
+        drop(producer);
+        program.wait_for("disconnected");
+        desk.run("ctl up a").expect(0);
+        program.wait_for("withdrew /demo");
+        let_routes_spread(&desk);
+        consumer.expect_no_route("/demo/2");
+
+        program.type_line("quit");
+        let ended = program.wait().expect(0);
+        assert_eq!(ended.summary().node_value("b", "ndn.no_route"), Some(2.0));
+        assert_eq!(desk.run("run o --json --processes 2").expect(0).stdout, ended.stdout);
+        assert_contains(
+            &desk.run("wire read c.pcapng").stdout,
+            r##""link":"b:#","from":"face#256","to":"b","event":"received""##,
+        );
+    }
+}
+
+#[test]
+fn a_crash_closes_the_faces_and_a_new_worker_learns_the_routes() {
+    let desk = Desk::new();
+    let mut program = desk.start(&format!("{RUN} --processes each"));
+    let workers = program.workers(5);
+    program.wait_for("dashboard: ");
+    let (mut producer, mut consumer) = (App::producer(&desk), App::connect(&desk, "b"));
+    signal("KILL", workers[&2]);
+    program.wait_for("lost worker 2 (mid)");
+    desk.run("ctl restart mid").expect(0);
+    let_routes_spread(&desk);
+    consumer.fetch_from(&mut producer, "/demo/1");
+
+    desk.run("ctl restart a").expect(0);
+    producer.expect_closed();
+    let_routes_spread(&desk);
+    consumer.expect_no_route("/demo/2");
+}
+
+#[test]
+fn every_kind_of_socket_serves_and_a_packet_over_the_limit_costs_its_connection() {
+    let desk = Desk::new();
+    drop(std::os::unix::net::UnixListener::bind(desk.path().join("a.sock")).unwrap());
+    let mut program = gateway(&desk, "");
+    let mut greedy = App::connect(&desk, "a");
+    greedy.0.write_all(&[6, 0xFD, 0x22, 0x5D]).unwrap();
+    assert_contains(&program.wait_for("a: dropped"), "8801 bytes is above the limit of 8800");
+    greedy.expect_closed();
+    for address in addresses(&desk, "a") {
+        let arguments = format!(
+            r#"wire send {address} '{{"type":"interest","name":"/content/3/seg=0","pit_token_hex":"0102"}}' --count 1 --wait 100s"#
+        );
+        let data: Value = serde_json::from_str(&desk.run(&arguments).expect(0).stdout).unwrap();
+        assert_eq!(
+            [&data["type"], &data["pit_token_hex"], &data["cache_hit"]],
+            [&"data".into(), &"0102".into(), &Value::Null],
+            "{address}"
+        );
+    }
+    program.type_line("quit");
+    assert_eq!(program.wait().expect(0).summary().node_value("a", "ndn.cache_hits"), Some(2.0));
+    assert!(!desk.path().join("a.sock").exists());
+}
