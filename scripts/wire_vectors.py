@@ -30,7 +30,8 @@ def mix(x: int) -> int:
 
 def content_bytes(content: int, size: int) -> bytes:
     steps = range(1, size // 8 + 2)
-    words = (mix((mix(content) + step * 0x9E3779B97F4A7C15) % WORD) for step in steps)
+    sums = ((mix(content) + step * 0x9E3779B97F4A7C15) % WORD for step in steps)
+    words = (x ^ x >> 29 for x in sums)
     return b"".join(struct.pack("<Q", word) for word in words)[:size]
 
 

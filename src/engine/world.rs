@@ -156,16 +156,21 @@ impl World {
         self.add(node, reason, 1);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn capture(&mut self, node: NodeId, path: Path, is_arrival: bool, frame: &Frame) {
         if self.nodes[node.index()].is_captured {
-            self.output.captured.push(Sighting {
-                at: self.now,
-                path,
-                is_arrival,
-                frame: frame.clone(),
-            });
+            self.keep(path, is_arrival, frame);
         }
+    }
+
+    #[cold]
+    fn keep(&mut self, path: Path, is_arrival: bool, frame: &Frame) {
+        self.output.captured.push(Sighting {
+            at: self.now,
+            path,
+            is_arrival,
+            frame: frame.clone(),
+        });
     }
 
     #[inline]
@@ -198,7 +203,7 @@ impl World {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn launch(&mut self, sender: NodeId, direction: Direction, at: Time, frame: Frame) {
         let stamp = self.nodes[sender.index()].source.stamp();
         let breaks = self.state.way(direction).breaks;

@@ -42,6 +42,11 @@ impl Frame {
         &self.head
     }
 
+    #[inline]
+    pub(crate) fn into_pieces(self) -> (Bytes, Bytes) {
+        (self.head, self.body)
+    }
+
     pub(crate) fn body(&self) -> &Bytes {
         &self.body
     }

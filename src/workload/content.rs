@@ -1,7 +1,7 @@
 //! Synthetic content: bytes that follow from an id, so that any receiver can check them.
 //!
-//! Word `i` of content `id` is SplitMix64's output function applied to
-//! `mix(id) + (i + 1) * 0x9E3779B97F4A7C15`, stored little-endian.
+//! Word `i` of content `id` is `x ^ (x >> 29)` for `x = mix(id) + (i + 1) * 0x9E3779B97F4A7C15`, stored
+//! little-endian, where `mix` is SplitMix64's output function. Checking that takes no multiplication.
 
 use std::ops::Range;
 
@@ -14,8 +14,11 @@ fn mix(mut x: u64) -> u64 {
 }
 
 fn words(id: u64, first: u64) -> impl Iterator<Item = [u8; 8]> {
-    let seed = mix(id);
-    (first + 1..).map(move |i| mix(seed.wrapping_add(i.wrapping_mul(GOLDEN))).to_le_bytes())
+    let mut x = mix(id).wrapping_add(first.wrapping_mul(GOLDEN));
+    std::iter::repeat_with(move || {
+        x = x.wrapping_add(GOLDEN);
+        (x ^ x >> 29).to_le_bytes()
+    })
 }
 
 /// These bytes of content `id`.
@@ -46,10 +49,10 @@ pub fn is_intact(id: u64, size: u64, bytes: &[u8]) -> bool {
 mod tests {
     use super::*;
 
-    /// Content 0 is SplitMix64 from seed 0, whose first output is well known.
+    /// The first output of SplitMix64 from seed 0 is well known.
     #[test]
-    fn content_zero_starts_as_splitmix64_does() {
-        assert_eq!(generate(0, 0..8), 0xE220_A839_7B1D_CDAF_u64.to_le_bytes());
+    fn the_mixing_function_is_splitmix64s() {
+        assert_eq!(mix(GOLDEN), 0xE220_A839_7B1D_CDAF);
     }
 
     #[test]

@@ -2,10 +2,15 @@
 
 use crate::random::Random;
 
+/// A power of two, so that finding a draw's slice involves no rounding.
+const SLICES: usize = 1_024;
+
 #[derive(Debug, Clone)]
 pub(super) struct Zipf {
     /// The sum of the weights up to each rank.
     cumulative: Vec<f64>,
+    /// For each of a number of equal slices of the total, the index at which it starts. A draw searches only its slice.
+    starts: Vec<u32>,
     exponent: f64,
 }
 
@@ -15,7 +20,15 @@ impl Zipf {
             *sum += libm::pow(rank as f64, -exponent);
             Some(*sum)
         };
-        Self { cumulative: (1..=count).scan(0.0, running_sum).collect(), exponent }
+        let mut zipf = Self {
+            cumulative: (1..=count).scan(0.0, running_sum).collect(),
+            starts: Vec::new(),
+            exponent,
+        };
+        let start =
+            |slice| zipf.index_within(slice as f64 / SLICES as f64, 0..count as usize) as u32;
+        zipf.starts = (0..=SLICES).map(start).collect();
+        zipf
     }
 
     fn total(&self) -> f64 {
@@ -29,9 +42,17 @@ impl Zipf {
 
     /// A rank, counted from 1.
     pub(super) fn draw(&self, random: &mut Random) -> u64 {
-        let point = random.unit() * self.total();
-        let index = self.cumulative.partition_point(|sum| *sum <= point);
+        let share = random.unit();
+        let slice = (share * SLICES as f64) as usize;
+        let index =
+            self.index_within(share, self.starts[slice] as usize..self.starts[slice + 1] as usize);
         index.min(self.cumulative.len() - 1) as u64 + 1
+    }
+
+    /// The first index whose sum is beyond this share of the total, given that it is in or just past `range`.
+    fn index_within(&self, share: f64, range: std::ops::Range<usize>) -> usize {
+        let point = share * self.total();
+        range.start + self.cumulative[range].partition_point(|sum| *sum <= point)
     }
 }
 

@@ -8,18 +8,19 @@ use super::{
     name::check_component,
     signature::SIGNATURE_TYPE,
     tlv::{self, Element, Reader},
+    usual,
 };
 use crate::{units::Span, wire::WireError};
 
-const META_INFO: u64 = 20;
-const CONTENT: u64 = 21;
-const SIGNATURE_INFO: u64 = 22;
-const SIGNATURE_VALUE: u64 = 23;
-const CONTENT_TYPE: u64 = 24;
-const FRESHNESS_PERIOD: u64 = 25;
-const FINAL_BLOCK_ID: u64 = 26;
+pub(super) const META_INFO: u64 = 20;
+pub(super) const CONTENT: u64 = 21;
+pub(super) const SIGNATURE_INFO: u64 = 22;
+pub(super) const SIGNATURE_VALUE: u64 = 23;
+pub(super) const CONTENT_TYPE: u64 = 24;
+pub(super) const FRESHNESS_PERIOD: u64 = 25;
+pub(super) const FINAL_BLOCK_ID: u64 = 26;
 /// The value of SignatureInfo for DigestSha256.
-const DIGEST_INFO: [u8; 3] = [SIGNATURE_TYPE as u8, 1, 0];
+pub(super) const DIGEST_INFO: [u8; 3] = [SIGNATURE_TYPE as u8, 1, 0];
 const CHECKED: &str = "the packet was checked when it was decoded";
 
 /// What a Data packet says about its content.
@@ -47,7 +48,7 @@ impl MetaInfo {
     }
 
     /// Checks all of it, and returns FinalBlockId apart, which not every caller wants as a name.
-    #[inline(always)]
+    #[inline]
     fn decode<'a>(element: &Element<'a>) -> Result<(Self, Option<Element<'a>>), WireError> {
         let (mut reader, mut meta, mut last) = (element.children(), Self::default(), None);
         while let Some(field) =
@@ -88,7 +89,7 @@ struct Parts<'a> {
 }
 
 impl<'a> Parts<'a> {
-    #[inline(always)]
+    #[inline]
     fn of(packet: &Element<'a>) -> Result<Self, WireError> {
         let mut reader = packet.children();
         let name = reader.first(tlv::NAME, "Name")?;
@@ -156,6 +157,15 @@ impl Data {
         Ok(Self { wire: wire.clone(), name, freshness_ms })
     }
 
+    /// Decodes a packet of the usual shape, and hands any other back.
+    #[inline(always)]
+    pub(crate) fn decode_usual(wire: Bytes) -> Result<Self, Bytes> {
+        let Some(usual::Data { name, freshness_ms, .. }) = usual::data(&wire) else {
+            return Err(wire);
+        };
+        Ok(Self { name: Name::from_wire(wire.slice_ref(name)), freshness_ms, wire })
+    }
+
     fn parts(&self) -> Parts<'_> {
         Reader::new(&self.wire, 0).only().and_then(|packet| Parts::of(&packet)).expect(CHECKED)
     }
@@ -193,11 +203,18 @@ impl Data {
 
     /// The Content, if the packet has that element.
     pub fn content(&self) -> Option<Bytes> {
-        self.parts().content.map(|content| content.share())
+        match usual::data(&self.wire) {
+            Some(usual) => Some(self.wire.slice_ref(usual.content)),
+            None => self.parts().content.map(|content| content.share()),
+        }
     }
 
     /// The Content, empty if there is none, if the signature is DigestSha256 and right.
     pub(crate) fn verified_content(&self) -> Option<Bytes> {
+        if let Some(usual::Data { content, signed, signature, .. }) = usual::data(&self.wire) {
+            return (*signature == Sha256::digest(signed)[..])
+                .then(|| self.wire.slice_ref(content));
+        }
         let parts = self.parts();
         self.is_sound(&parts)
             .then(|| parts.content.map(|content| content.share()).unwrap_or_default())

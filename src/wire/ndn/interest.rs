@@ -6,13 +6,14 @@ use sha2::{Digest, Sha256};
 use super::{
     Component, Data, Name, Signature,
     tlv::{self, Element},
+    usual,
 };
 use crate::{units::Span, wire::WireError};
 
 const CAN_BE_PREFIX: u64 = 33;
 const MUST_BE_FRESH: u64 = 18;
 const FORWARDING_HINT: u64 = 30;
-const NONCE: u64 = 10;
+pub(super) const NONCE: u64 = 10;
 const LIFETIME: u64 = 12;
 const HOP_LIMIT: u64 = 34;
 const PARAMETERS: u64 = 36;
@@ -142,6 +143,13 @@ impl Interest {
             }
         });
         out.into()
+    }
+
+    /// Decodes a packet of the usual shape.
+    #[inline(always)]
+    pub(crate) fn decode_usual(wire: &Bytes) -> Option<Self> {
+        let (name, nonce) = usual::interest(wire)?;
+        Some(Self { nonce: Some(nonce), ..Self::new(Name::from_wire(wire.slice_ref(name))) })
     }
 
     pub(super) fn decode(packet: &Element) -> Result<Self, WireError> {

@@ -108,6 +108,12 @@ impl Packet {
     }
 
     fn decode_whole(bytes: &Bytes) -> Result<Self, WireError> {
+        if let Some(interest) = Interest::decode_usual(bytes) {
+            return Ok(Body::Interest(interest).into());
+        }
+        if let Ok(data) = Data::decode_usual(bytes.clone()) {
+            return Ok(Body::Data(data).into());
+        }
         if let Some(&first) = bytes.first()
             && ![tlv::INTEREST, tlv::DATA, tlv::LP_PACKET].contains(&first.into())
         {
@@ -140,6 +146,11 @@ impl Packet {
         let mut reader = Reader::new(&fields, start);
         match Headers::decode(|| reader.next()).ok()? {
             (headers, None) if headers.fragment_count <= Some(1) => {
+                if let Some(data) =
+                    Data::decode_usual(body.clone()).ok().filter(|_| headers.nack.is_none())
+                {
+                    return Some(Self { headers, body: Body::Data(data) });
+                }
                 Self::around(headers, &Reader::new(body, head.len()).only().ok()?, body).ok()
             }
             _ => None,
@@ -147,7 +158,7 @@ impl Packet {
     }
 
     /// `wire` is the whole of `inner`.
-    #[inline(always)]
+    #[inline]
     pub(super) fn around(
         headers: Headers,
         inner: &Element,

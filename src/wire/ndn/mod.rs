@@ -13,6 +13,7 @@ mod name;
 mod signature;
 pub(crate) mod tlv;
 mod uri;
+mod usual;
 
 pub use data::{Data, MetaInfo};
 pub use fragments::{Reassembler, fragment};

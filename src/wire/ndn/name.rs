@@ -44,7 +44,7 @@ impl Component<'_> {
 }
 
 /// Says what is wrong with a component of this type and length.
-#[inline(always)]
+#[inline]
 pub(super) fn check_component(kind: u64, length: usize) -> Result<(), String> {
     match kind {
         0 | 0x1_0000.. => Err(format!("component type {kind} is not from 1 to 65535")),
@@ -55,7 +55,7 @@ pub(super) fn check_component(kind: u64, length: usize) -> Result<(), String> {
 
 impl Name {
     /// Reads the components inside `element`.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn decode(element: &Element) -> Result<Self, WireError> {
         let (bytes, base) = (element.value, element.value_offset);
         let mut position = 0;
@@ -69,7 +69,7 @@ impl Name {
     }
 
     /// Takes components that have been checked.
-    pub(crate) fn from_wire(components: Vec<u8>) -> Self {
+    pub(crate) fn from_wire(components: impl Into<Bytes>) -> Self {
         Self(components.into())
     }
 

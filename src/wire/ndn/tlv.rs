@@ -1,6 +1,4 @@
 //! Type, length, value: the encoding under every NDN packet.
-//!
-//! The readers are inlined by force: as calls, moving their results took a quarter of a router's time.
 
 use bytes::Bytes;
 
@@ -26,13 +24,13 @@ pub(crate) struct Element<'a> {
 
 impl<'a> Element<'a> {
     /// The value, kept without a copy.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn share(&self) -> Bytes {
         self.buffer.slice_ref(self.value)
     }
 
     /// The one element that fills the value.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn only_child(&self) -> Result<Self, WireError> {
         self.children().only()
     }
@@ -46,13 +44,13 @@ impl<'a> Element<'a> {
         self.value_offset + self.value.len()
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn children(&self) -> Reader<'a> {
         Reader { bytes: self.value, ..Reader::new(self.buffer, self.value_offset) }
     }
 
     /// The value as a non-negative integer. `what` names the element in the error.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn integer(&self, what: &str) -> Result<u64, WireError> {
         integer(self.value).ok_or_else(|| {
             let width = self.value.len();
@@ -61,7 +59,7 @@ impl<'a> Element<'a> {
     }
 
     /// The value, which must have exactly `N` bytes.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn fixed<const N: usize>(&self, what: &str) -> Result<[u8; N], WireError> {
         let width = self.value.len();
         (self.value[..].try_into())
@@ -104,29 +102,8 @@ pub(crate) fn read_number(
 }
 
 /// Reads the type and length at `*position`, and checks that the value is all there.
-#[inline(always)]
+#[inline]
 pub(crate) fn read_header(
-    bytes: &[u8],
-    position: &mut usize,
-    base: usize,
-) -> Result<(u64, usize), WireError> {
-    match bytes[*position..] {
-        [kind @ ..253, length @ ..253, ref rest @ ..] if usize::from(length) <= rest.len() => {
-            *position += 2;
-            Ok((kind.into(), length.into()))
-        }
-        [kind @ ..253, 0xFD, high @ 1..=255, low, ref rest @ ..]
-            if usize::from(u16::from_be_bytes([high, low])) <= rest.len() =>
-        {
-            *position += 4;
-            Ok((kind.into(), u16::from_be_bytes([high, low]).into()))
-        }
-        _ => read_long_header(bytes, position, base),
-    }
-}
-
-#[cold]
-fn read_long_header(
     bytes: &[u8],
     position: &mut usize,
     base: usize,
@@ -159,7 +136,7 @@ impl<'a> Reader<'a> {
     }
 
     /// The element that fills the bytes exactly.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn only(mut self) -> Result<Element<'a>, WireError> {
         let element =
             self.next()?.ok_or_else(|| WireError::new(self.base, "there are no bytes"))?;
@@ -172,7 +149,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn next(&mut self) -> Result<Option<Element<'a>>, WireError> {
         if self.position == self.bytes.len() {
             return Ok(None);
@@ -186,7 +163,7 @@ impl<'a> Reader<'a> {
     }
 
     /// The first element, which must be of type `kind`.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn first(&mut self, kind: u64, what: &str) -> Result<Element<'a>, WireError> {
         match self.next()? {
             Some(element) if element.kind == kind => Ok(element),
@@ -200,7 +177,7 @@ impl<'a> Reader<'a> {
     /// The next element whose type comes later in `order` than the one before.
     ///
     /// Any other is skipped, unless its type is critical: odd, or below 32.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn next_in_order(
         &mut self,
         order: &[u64],

@@ -97,6 +97,7 @@ fn is_localhop(name: &Name) -> bool {
 }
 
 /// Data for one hop. Programs are spared our own header, which could take a packet over their limit.
+#[inline]
 pub(super) fn data_frame(
     data: &Data,
     hop: Hop,
@@ -112,6 +113,14 @@ pub(super) fn data_frame(
         body: Body::Data(data.clone()),
     }
     .encode()
+}
+
+/// Cheaper than `retain` on lists that are mostly empty.
+#[inline]
+fn remove_first<T>(records: &mut SmallVec<[T; 1]>, is_it: impl Fn(&T) -> bool) {
+    if let Some(position) = records.iter().position(is_it) {
+        records.remove(position);
+    }
 }
 
 /// Sends a downstream its own Interest back.
@@ -143,12 +152,20 @@ impl Forwarder {
             (Body::Interest(interest), Some(nack)) => {
                 self.handle_nack(now, from, interest, nack, around)
             }
-            (Body::Data(data), _) => self.handle_data(now, from, data, &packet.headers, around),
+            (Body::Data(data), _) => self.handle_data(
+                now,
+                from,
+                data,
+                packet.headers.cache_hit,
+                packet.headers.no_cache,
+                around,
+            ),
             _ => {}
         }
     }
 
-    fn handle_interest(
+    #[inline]
+    pub(super) fn handle_interest(
         &mut self,
         now: Time,
         from: Hop,
@@ -238,7 +255,7 @@ impl Forwarder {
         if hops.is_empty() && !is_repeat {
             around.count(Stat::NoRoute);
             refuse(&record, Nack::NO_ROUTE, around);
-            entry.ins.retain(|other| other.hop != record.hop);
+            remove_first(&mut entry.ins, |other| other.hop == record.hop);
             return Some(entry).filter(|entry| !entry.ins.is_empty());
         }
         if hops.is_empty() {
@@ -254,8 +271,8 @@ impl Forwarder {
             interest.hop_limit = Some(limit - 1);
             interest.encode()
         });
-        for hop in hops {
-            entry.outs.retain(|out| out.hop != hop);
+        for &hop in &hops {
+            remove_first(&mut entry.outs, |out| out.hop == hop);
             entry.outs.push(OutRecord {
                 hop,
                 nonce: record.nonce,
@@ -265,7 +282,7 @@ impl Forwarder {
             });
             around.send(hop, shortened.as_ref().unwrap_or(&record.wire).clone().into());
         }
-        entry.ins.retain(|other| other.hop != record.hop);
+        remove_first(&mut entry.ins, |other| other.hop == record.hop);
         entry.ins.push(record);
         Some(entry)
     }
@@ -292,7 +309,9 @@ impl Forwarder {
                 .find(|hops| !hops.is_empty())
                 .unwrap_or_default();
         }
-        hops.retain(|hop| *hop != from && (hop.is_local() || !stays_here));
+        if stays_here || hops.contains(&from) {
+            hops.retain(|hop| *hop != from && (hop.is_local() || !stays_here));
+        }
         if self.rules.forwarding == Forwarding::BestRoute && hops.len() > 1 {
             // A repeat tries a next hop that is not in use, or else the one that was asked longest ago.
             let last_use = |hop: &Hop| {
@@ -307,12 +326,14 @@ impl Forwarder {
         hops
     }
 
-    fn handle_data(
+    #[inline]
+    pub(super) fn handle_data(
         &mut self,
         now: Time,
         from: Hop,
         data: Data,
-        headers: &Headers,
+        cache_hit: Option<u64>,
+        no_cache: bool,
         around: &mut impl Surroundings,
     ) {
         if is_localhost(data.name()) && !from.is_local() {
@@ -320,7 +341,7 @@ impl Forwarder {
         }
         let mut satisfied = std::mem::take(&mut self.satisfied);
         self.pit.satisfy(&data, &mut satisfied);
-        let (mut served, mut was_wanted) = (SmallVec::<[(Hop, Option<Bytes>); 2]>::new(), false);
+        let (is_shared, mut served, mut was_wanted) = (satisfied.len() > 1, Vec::new(), false);
         for Satisfied { name, must_be_fresh, mut entry } in satisfied.drain(..) {
             let is_live = entry.expiry() > now;
             was_wanted |= is_live;
@@ -334,14 +355,19 @@ impl Forwarder {
             for record in
                 entry.ins.iter().filter(|record| record.expiry > now && record.hop != from)
             {
-                if !served.iter().any(|(hop, token)| (*hop, token) == (record.hop, &record.token)) {
-                    served.push((record.hop, record.token.clone()));
-                    let cache_hit = headers.cache_hit.map(|_| FROM_UPSTREAM_CACHE);
-                    around.send(
-                        record.hop,
-                        data_frame(&data, record.hop, record.token.clone(), cache_hit),
-                    );
+                // One who waits in several entries gets the Data once.
+                if is_shared {
+                    let waiter = (record.hop, record.token.clone());
+                    if served.contains(&waiter) {
+                        continue;
+                    }
+                    served.push(waiter);
                 }
+                let cache_hit = cache_hit.map(|_| FROM_UPSTREAM_CACHE);
+                around.send(
+                    record.hop,
+                    data_frame(&data, record.hop, record.token.clone(), cache_hit),
+                );
             }
             if self.spare.len() < SPARE_ENTRIES {
                 entry.ins.clear();
@@ -354,9 +380,9 @@ impl Forwarder {
             return around.count(Stat::Unsolicited);
         }
         let keeps = match self.rules.placement {
-            _ if headers.no_cache => false,
+            _ if no_cache => false,
             Placement::Chance(chance) => chance == 1.0 || self.random.chance(chance),
-            Placement::Down => headers.cache_hit == Some(FROM_OWN_CACHE) || !around.is_router(from),
+            Placement::Down => cache_hit == Some(FROM_OWN_CACHE) || !around.is_router(from),
         };
         if keeps && self.store.insert(now, data) {
             around.count(Stat::CacheInsertion);

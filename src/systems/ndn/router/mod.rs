@@ -23,7 +23,7 @@ use crate::{
     units::{Span, Time},
     wire::{
         Frame,
-        ndn::{Body, Name, Packet, Reassembler, tlv},
+        ndn::{Body, Data, Interest, Name, Packet, Reassembler, tlv},
     },
 };
 
@@ -61,7 +61,9 @@ async fn run(mut context: Context, config: Arc<Config>) {
     };
     loop {
         match context.next_showing(|context| show::show(&router, context)).await {
-            Event::Frame { port, frame } => router.handle_frame(&context, Hop::Link(port), frame),
+            Event::Frame { port, frame } => {
+                router.handle_link_frame(&context, Hop::Link(port), frame)
+            }
             Event::FaceFrame { face, frame } => {
                 router.handle_frame(&context, Hop::Program(face), frame)
             }
@@ -87,6 +89,36 @@ struct Router<'a> {
 }
 
 impl Router<'_> {
+    /// Bare packets of the usual shape go straight to the forwarder.
+    #[inline]
+    fn handle_link_frame(&mut self, context: &Context, from: Hop, frame: Frame) {
+        let (now, (head, mut body)) = (context.now(), frame.into_pieces());
+        let around = &mut Around { context, config: self.config, rib: &self.rib };
+        if body.is_empty()
+            && let Some(interest) = Interest::decode_usual(&head)
+        {
+            self.forwarder.handle_interest(now, from, interest, None, Some(head), around);
+            return self.plan_sweep(context, now);
+        }
+        if head.is_empty() && !self.config.verify {
+            match Data::decode_usual(body) {
+                Ok(data) => {
+                    return self.forwarder.handle_data(now, from, data, None, false, around);
+                }
+                Err(other) => body = other,
+            }
+        }
+        self.handle_frame(context, from, Frame::new(head, body));
+    }
+
+    #[inline]
+    fn plan_sweep(&mut self, context: &Context, now: Time) {
+        self.wake_by(
+            context,
+            self.forwarder.next_expiry.map_or(Time::NEVER, |at| at.max(now + BETWEEN_SWEEPS)),
+        );
+    }
+
     fn handle_frame(&mut self, context: &Context, from: Hop, frame: Frame) {
         let now = context.now();
         let decoded = Packet::decode(&frame).and_then(|packet| match packet.body {
@@ -123,20 +155,14 @@ impl Router<'_> {
             bare,
             &mut Around { context, config: self.config, rib: &self.rib },
         );
-        self.wake_by(
-            context,
-            self.forwarder.next_expiry.map_or(Time::NEVER, |at| at.max(now + BETWEEN_SWEEPS)),
-        );
+        self.plan_sweep(context, now);
     }
 
     fn tidy(&mut self, context: &Context) {
         let now = context.now();
         self.timer = None;
         self.forwarder.sweep(now, &mut Around { context, config: self.config, rib: &self.rib });
-        self.wake_by(
-            context,
-            self.forwarder.next_expiry.map_or(Time::NEVER, |at| at.max(now + BETWEEN_SWEEPS)),
-        );
+        self.plan_sweep(context, now);
         self.rib.expire(now);
         self.spread_routes(context);
     }
