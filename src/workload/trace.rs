@@ -168,6 +168,20 @@ impl Trace {
         let Some(start) = requests.iter().map(|request| request.at).min() else {
             return Err(file.place.error("this trace holds no request"));
         };
+        // Columns that are passed over may hold what was not recognised.
+        if let Some(Columns { time, size, width, .. }) = columns
+            && width > 1 + [time, size].iter().flatten().count()
+        {
+            let missing = [
+                (time, &format.time, "time", "`rate` sets the pace"),
+                (size, &format.size, "size", "the catalog's is used"),
+            ];
+            for (_, _, what, instead) in
+                missing.iter().filter(|(found, named, ..)| found.is_none() && named.is_none())
+            {
+                warnings.push(format!("no column was recognised as the {what}, so {instead}; name one, or \"none\", in `columns`"));
+            }
+        }
         let late = requests.windows(2).filter(|pair| pair[1].at < pair[0].at);
         if let late @ 1.. = late.count() {
             warnings.push(format!("{late} request(s) are out of order; they were sorted by time"));

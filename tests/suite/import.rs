@@ -119,6 +119,7 @@ fn a_bad_file_is_refused_at_its_line() {
         (&GRAPHML.replace(">90<", ">91<"), "in:10: `91` is no latitude"),
         ("router\na\na\nlink", "in:3: the node `a` is declared twice"),
         ("router\na\nb\nlink\na b fast", "in:5: bad bandwidth"),
+        ("router\na\nb\na b 1Mbps 1 10ms", "in:4: expected a router"),
         ("router\na", "there is no `link` section"),
         ("[nodes]\n[links]", "there is no node"),
         ("[nodes]\na:\nb:\n[links]\na:b delay=10", "in:5: bad delay: `10` has no unit"),

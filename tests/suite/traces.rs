@@ -74,3 +74,15 @@ fn a_trace_is_found_beside_its_topology_and_saved_beside_the_results() {
     assert_eq!(first.summary().get("edge.requests"), 2.0);
     assert_eq!(desk.run("run results/topology.toml --json").expect(0).stdout, first.stdout);
 }
+
+#[test]
+fn a_column_that_may_have_been_missed_is_warned_of() {
+    let desk = Desk::new();
+    desk.write("t.csv", "when,id,bytes\n0,1,5\n");
+    let check = "check edge --set warmup=0s --set nodes.user.trace=t.csv";
+    assert_contains(&desk.run(check).expect(0).stderr, "no column was recognised as the time");
+    assert_eq!(
+        desk.run(&format!("{check} --set nodes.user.columns.time=none")).expect(0).stderr,
+        ""
+    );
+}

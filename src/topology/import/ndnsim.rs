@@ -20,15 +20,7 @@ pub(super) fn read(text: &str, file: &Place) -> Result<Graph, InputError> {
             }
             [a, b, ref rest @ ..] if in_links => read_link([a, b], rest, &mut graph),
             _ if in_links => Err("a link needs two nodes".into()),
-            _ => {
-                if words.len() > 2 {
-                    graph.note("dropped positions, which in ndnSIM are for drawing and need not be geographic", words[0]);
-                }
-                graph.add_router(
-                    words[0],
-                    Router { label: words[0].to_owned(), ..Router::default() },
-                )
-            }
+            _ => read_router(&words, &mut graph),
         };
         read.map_err(|cause| place.error(cause))?;
     }
@@ -36,6 +28,24 @@ pub(super) fn read(text: &str, file: &Place) -> Result<Graph, InputError> {
         true => Ok(graph),
         false => Err(file.error("there is no `link` section")),
     }
+}
+
+/// The columns are a name, a comment, two coordinates and an MPI rank. All but the name may be left out.
+fn read_router(columns: &[&str], graph: &mut Graph) -> Result<(), String> {
+    let (name, numbers) = (columns[0], columns.get(2..).unwrap_or_default());
+    if name.contains(char::is_control)
+        || numbers.len() > 3
+        || numbers.iter().any(|number| number.parse::<f64>().is_err())
+    {
+        return Err("expected a router such as `Node0 NA 3 1`, or the word `link`".into());
+    }
+    if !numbers.is_empty() {
+        graph.note(
+            "dropped positions, which in ndnSIM are for drawing and need not be geographic",
+            name,
+        );
+    }
+    graph.add_router(name, Router { label: name.to_owned(), ..Router::default() })
 }
 
 /// The columns are bandwidth, metric, delay, queue and error model. Any from the right may be left out.
