@@ -142,7 +142,7 @@ fn in_a_ring_no_interest_crosses_a_link_twice() {
         links.ring = { ring = ["r"], delay = "8ms", jitter = "2ms", loss = "10%" }
         links.one.between = ["user1", "r4"]
         links.two.between = ["user2", "r5"]
-        links.source.between = ["origin", "r1"]
+        links.source = { between = ["origin", "r1"], delay = "30ms" }
         outages.r2 = { availability = 0.7, mean_down = "100ms" }
         outages.r7 = { availability = 0.7, mean_down = "100ms" }"#,
     );
@@ -151,7 +151,7 @@ fn in_a_ring_no_interest_crosses_a_link_twice() {
             "run ring.toml --json --set nodes.r.forwarding={forwarding} --pcap c.pcapng --force"
         );
         let summary = desk.run(&arguments).expect(0).summary();
-        // Repeats take the other way round, and multicast copies meet.
+        // Repeats take the other way round, and multicast copies meet while r1 waits for the origin.
         assert!(
             summary.get(if forwarding == "multicast" {
                 "ndn.loops"
