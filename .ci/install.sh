@@ -31,3 +31,5 @@ fi
 [[ -x "$tools/python/bin/pip" ]] || python3 -m venv "$tools/python"
 "$tools/python/bin/pip" install --quiet --disable-pip-version-check --requirement .ci/requirements.txt
 npm ci --silent --no-audit --no-fund
+# The shell remembers where it found python3 before there was a virtual environment.
+hash -r
