@@ -2,7 +2,7 @@
 
 use std::{
     io::{BufRead, BufReader, Read},
-    net::{Ipv4Addr, Ipv6Addr, SocketAddr},
+    net::SocketAddr,
     os::unix::process::CommandExt,
     process::{Child, Command, Stdio},
     sync::Arc,
@@ -22,6 +22,7 @@ use super::{
     admission::{DISMISSED, Door, Hello, REFUSED},
     pipe::{self, Pipe},
     protocol::{Assignment, Channel, Order, Report},
+    sockets::reached_locally,
 };
 use crate::{
     engine::Model,
@@ -143,14 +144,7 @@ impl Crew {
 
     fn spawn(&self, seat: usize) -> Result<Recruit, String> {
         let fail = |error: std::io::Error| format!("cannot start {}: {error}", self.name(seat));
-        let mut address = self.door.endpoint.local_addr().map_err(fail)?;
-        if address.ip().is_unspecified() {
-            address.set_ip(if address.is_ipv4() {
-                Ipv4Addr::LOCALHOST.into()
-            } else {
-                Ipv6Addr::LOCALHOST.into()
-            });
-        }
+        let address = reached_locally(self.door.endpoint.local_addr().map_err(fail)?);
         let arrival = self.door.expect(Some(seat));
         let mut child = Command::new(std::env::current_exe().map_err(fail)?)
             .args(["worker", "--join", &address.to_string(), "--seat", &seat.to_string()])

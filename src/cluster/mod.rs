@@ -11,6 +11,7 @@ mod placement;
 mod probe;
 mod protocol;
 mod quic;
+pub(crate) mod sockets;
 mod worker;
 
 pub(crate) use admission::{Ticket, secret};

@@ -28,7 +28,7 @@ impl Run {
             let unbalanced = |cause| RunError(format!("the books do not balance: {cause}"));
             self.failure = check_books(&model.schema, &totals).map_err(unbalanced).err();
         }
-        let mut summary = Summary::new(&model, now, &snapshot);
+        let mut summary = Summary::new(&model, now, &snapshot, &totals);
         (summary.partial, summary.incomplete) = (now < self.end, incomplete);
         summary.judge(&self.scenario.expectations, &model.network);
         let main_figures = model.schema.total_figures(&totals, false);

@@ -54,8 +54,8 @@ pub(crate) fn check_books(schema: &Schema, totals: &Tally) -> Result<(), String>
              {dropped} dropped and {flying} are in flight"
         ));
     }
+    let figures = schema.total_figures(totals, false);
     for prefix in schema.totals.ledgers.keys() {
-        let figures = schema.total_figures(totals, false);
         let [made, completed, failed, pending] = ["requests", "completed", "failed", "pending"]
             .map(|name| figures[&format!("{prefix}.{name}")].value().unwrap_or(0.0));
         if made != completed + failed + pending {

@@ -6,7 +6,7 @@ use sha2::{Digest, Sha256};
 
 use crate::{
     engine::{Model, Network, Snapshot},
-    metrics::{Figure, Figures},
+    metrics::{Figure, Figures, Tally},
     topology::Expectation,
     units::Time,
 };
@@ -54,9 +54,9 @@ pub struct Verdict {
 }
 
 impl Summary {
-    pub(crate) fn new(model: &Model, now: Time, snapshot: &Snapshot) -> Self {
+    pub(crate) fn new(model: &Model, now: Time, snapshot: &Snapshot, totals: &Tally) -> Self {
         let (schema, network) = (&model.schema, &model.network);
-        let metrics = schema.total_figures(&schema.sum(&snapshot.tally), true);
+        let metrics = schema.total_figures(totals, true);
         let mut hash = Sha256::new();
         snapshot.digests.iter().for_each(|digest| hash.update(digest.to_le_bytes()));
         metrics.iter().for_each(|(name, figure)| hash.update(format!("{name}={figure}\n")));

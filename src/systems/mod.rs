@@ -1,5 +1,7 @@
 //! The emulated systems: their nodes, settings and algorithms.
 
+mod alarm;
+mod demand;
 pub(crate) mod edge;
 pub(crate) mod external;
 pub mod ndn;

@@ -90,3 +90,37 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_topology_can_name_a_policy_of_the_users_own() {
+    /// Evicts the newest, so in two slots the first content stays for good.
+    struct Newest(usize);
+
+    impl cachemu::cache::Policy for Newest {
+        fn on_insert(&mut self, slot: usize, _: cachemu::cache::Entry) {
+            self.0 = slot;
+        }
+
+        fn on_hit(&mut self, _: usize) {}
+
+        fn on_remove(&mut self, _: usize) {}
+
+        fn victim(&mut self) -> usize {
+            self.0
+        }
+    }
+
+    let registry = cachemu::Registry::default().with_policy("newest", |_, _| Newest(0));
+    let settings = "warmup=0s nodes.user.rate= nodes.r.capacity=2 nodes.r.policy=newest";
+    let mut run = crate::support::start_with(
+        &registry,
+        cachemu::Topology::open("ndn-line").unwrap(),
+        settings,
+    );
+    for content in [1, 2, 3, 1, 2] {
+        run.command(&format!("get user {content}")).unwrap();
+        run.advance(cachemu::units::Span::from_secs(1)).unwrap();
+    }
+    let hits: Vec<_> = run.take_replies().iter().map(|reply| reply.contains("cache")).collect();
+    assert_eq!(hits, [false, false, false, true, false]);
+}

@@ -1,6 +1,6 @@
 //! Binding each kind of socket, and accepting on it.
 
-use std::{io, net::SocketAddr, os::unix::fs::FileTypeExt, path::Path, sync::Arc, time::Duration};
+use std::{io, net::SocketAddr, os::unix::fs::FileTypeExt, path::Path, sync::Arc};
 
 use tokio::net::{TcpListener, UdpSocket, UnixListener};
 
@@ -9,10 +9,14 @@ use super::{
     connection::{Door, STALL},
     datagrams,
 };
-use crate::{cluster::quic, input::Address, wire::face::ALPN};
-
-/// After a failure such as too many open files, which may pass.
-const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
+use crate::{
+    cluster::{
+        quic,
+        sockets::{bind_tcp, next_connection},
+    },
+    input::Address,
+    wire::face::ALPN,
+};
 
 impl Faces {
     pub(super) fn listen(&mut self, address: &Address, door: &Arc<Door>) -> io::Result<()> {
@@ -26,10 +30,8 @@ impl Faces {
                 Address::Quic(endpoint.local_addr()?)
             }
             Address::Tcp(socket) => {
-                let listener = std::net::TcpListener::bind(socket)?;
-                listener.set_nonblocking(true)?;
-                let socket = listener.local_addr()?;
-                tokio::spawn(accept_tcp(TcpListener::from_std(listener)?, door.clone()));
+                let (listener, socket) = bind_tcp(socket)?;
+                tokio::spawn(accept_tcp(listener, door.clone()));
                 Address::Tcp(socket)
             }
             Address::Udp(socket) => {
@@ -75,10 +77,7 @@ fn bind_unix(path: &Path) -> io::Result<UnixListener> {
 
 async fn accept_tcp(listener: TcpListener, door: Arc<Door>) {
     loop {
-        let Ok((stream, peer)) = listener.accept().await else {
-            tokio::time::sleep(ACCEPT_PAUSE).await;
-            continue;
-        };
+        let (stream, peer) = next_connection(|| listener.accept()).await;
         let Some(seat) = door.take_seat(format!("tcp://{peer}"), is_local(peer)) else { continue };
         let _ = stream.set_nodelay(true);
         let (reader, writer) = stream.into_split();
@@ -88,10 +87,7 @@ async fn accept_tcp(listener: TcpListener, door: Arc<Door>) {
 
 async fn accept_unix(listener: UnixListener, door: Arc<Door>) {
     loop {
-        let Ok((stream, _)) = listener.accept().await else {
-            tokio::time::sleep(ACCEPT_PAUSE).await;
-            continue;
-        };
+        let (stream, _) = next_connection(|| listener.accept()).await;
         let Some(seat) = door.take_seat("a Unix socket".into(), true) else { continue };
         let (reader, writer) = stream.into_split();
         tokio::spawn(seat.serve_stream(reader, writer));

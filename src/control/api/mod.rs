@@ -7,7 +7,7 @@ mod prometheus;
 mod routes;
 mod run_file;
 
-use std::{io, net::SocketAddr, path::Path, sync::Arc, time::Duration};
+use std::{net::SocketAddr, path::Path, sync::Arc, time::Duration};
 
 pub(crate) use ctl::{Ctl, CtlError};
 use hyper_util::{
@@ -20,7 +20,10 @@ use tokio_util::sync::CancellationToken;
 
 use super::{Board, Remote};
 use crate::{
-    cluster::secret,
+    cluster::{
+        secret,
+        sockets::{bind_tcp, next_connection},
+    },
     engine::Model,
     input::{Address, InputError, Place},
     topology::Scenario,
@@ -57,12 +60,7 @@ impl Api {
         runtime: &Handle,
     ) -> Result<Self, InputError> {
         let _context = runtime.enter();
-        let bind = || -> io::Result<_> {
-            let listener = std::net::TcpListener::bind(address)?;
-            listener.set_nonblocking(true)?;
-            Ok((listener.local_addr()?, TcpListener::from_std(listener)?))
-        };
-        let (bound, listener) = bind().map_err(|error| {
+        let (listener, bound) = bind_tcp(address).map_err(|error| {
             Place::named("--listen").error(format!("cannot listen on {address}: {error}"))
         })?;
         if !bound.ip().is_loopback() {
@@ -123,11 +121,9 @@ async fn serve(
     seats: Arc<Semaphore>,
     closing: CancellationToken,
 ) {
-    while let Some(accepted) = closing.run_until_cancelled(listener.accept()).await {
-        let Ok((stream, _)) = accepted else {
-            tokio::time::sleep(Duration::from_millis(100)).await;
-            continue;
-        };
+    while let Some((stream, _)) =
+        closing.run_until_cancelled(next_connection(|| listener.accept())).await
+    {
         let (Ok(seat), Ok(local)) = (seats.clone().try_acquire_owned(), stream.local_addr()) else {
             continue;
         };

@@ -7,14 +7,17 @@ use std::{
     collections::BTreeMap,
     fs::{self, DirBuilder, File},
     io::{self, Write},
-    net::{Ipv4Addr, Ipv6Addr, SocketAddr},
+    net::SocketAddr,
     os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt},
     path::{Path, PathBuf},
 };
 
 use serde::{Deserialize, Serialize};
 
-use crate::input::{InputError, Place};
+use crate::{
+    cluster::sockets::reached_locally,
+    input::{InputError, Place},
+};
 
 const NAME: &str = "run.json";
 
@@ -30,14 +33,8 @@ pub(super) struct Contact {
 }
 
 impl Contact {
-    pub(super) fn new(mut address: SocketAddr, token: &str, topology: &str) -> Self {
-        if address.ip().is_unspecified() {
-            address.set_ip(if address.is_ipv4() {
-                Ipv4Addr::LOCALHOST.into()
-            } else {
-                Ipv6Addr::LOCALHOST.into()
-            });
-        }
+    pub(super) fn new(address: SocketAddr, token: &str, topology: &str) -> Self {
+        let address = reached_locally(address);
         let (url, process) = (format!("http://{address}"), std::process::id());
         Self {
             format: 1,

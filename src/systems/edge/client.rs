@@ -17,26 +17,25 @@ use super::{
 use crate::{
     engine::{Behaviour, Context, Event, Network, NodeId, Port, Request, Setup, TimerId},
     input::InputError,
-    systems::ndn::{FetchConfig, FetchError, Uplink},
+    systems::{
+        demand::{Demand, MAX_OPEN},
+        ndn::{FetchConfig, FetchError, Uplink},
+    },
     units::Span,
     wire::{
         Envelope, Frame, Message, WireError,
         edge::{Chunk, Miss, Price, Query, Store},
     },
-    workload::{Arrivals, Workload, content},
+    workload::content,
 };
 
-/// A request beyond so many open ones fails at once, which bounds memory under any load.
-const MAX_OPEN: usize = 50_000;
 /// Timer tokens. Those below are the numbers of requests.
 const NEXT_REQUEST: u64 = u64::MAX;
 const UPLINK: u64 = u64::MAX - 1;
 
 struct Config {
     system: Arc<System>,
-    workload: Workload,
-    /// The clients that share the workload.
-    nodes: Vec<NodeId>,
+    demand: Demand,
     fetch: FetchConfig,
     metrics: Metrics,
 }
@@ -52,8 +51,7 @@ pub(crate) fn configure(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> 
     }
     let config = Arc::new(Config {
         metrics: Metrics::declare(setup.metrics(), &system.plan),
-        workload: setup.workload()?,
-        nodes: setup.nodes().to_vec(),
+        demand: Demand::read(setup)?,
         system,
         fetch,
     });
@@ -68,7 +66,7 @@ fn servers_of(node: NodeId, network: &Network, system: &System) -> Vec<(Port, us
 
 async fn run(mut context: Context, config: Arc<Config>) {
     let mut client = Client::new(&context, &config);
-    client.plan_next_request(&context);
+    let mut schedule = config.demand.start(&context, NEXT_REQUEST);
     loop {
         match context.next_showing(|_| client.show()).await {
             Event::Frame { port, frame } if Envelope::starts(&frame) => {
@@ -81,8 +79,8 @@ async fn run(mut context: Context, config: Arc<Config>) {
             }
             Event::Timer(UPLINK) => client.uplink.handle_timer(&context),
             Event::Timer(NEXT_REQUEST) => {
-                client.begin(&context, client.next_content, false);
-                client.plan_next_request(&context);
+                client.begin(&context, schedule.content(), false);
+                schedule.plan_next(&context);
             }
             Event::Timer(number) => client.stop_asking(&context, number as u32),
             Event::Get(content) => client.begin(&context, content, true),
@@ -112,8 +110,6 @@ struct Open {
 struct Client<'a> {
     config: &'a Config,
     servers: Vec<(Port, usize)>,
-    arrivals: Arrivals,
-    next_content: u64,
     next_number: u32,
     open: FxHashMap<u32, Open>,
     /// The requests that wait for each content from the origin.
@@ -124,29 +120,16 @@ struct Client<'a> {
 
 impl<'a> Client<'a> {
     fn new(context: &Context, config: &'a Config) -> Self {
-        let (system, index) = (&config.system, config.nodes.binary_search(&context.id()));
+        let system = &config.system;
         Self {
             config,
             servers: servers_of(context.id(), context.network(), system),
-            arrivals: config.workload.arrivals(
-                index.unwrap_or(0),
-                context.now(),
-                context.stream("requests"),
-            ),
-            next_content: 0,
             next_number: 0,
             open: FxHashMap::default(),
             waiting: FxHashMap::default(),
             uplink: Uplink::new(context, config.fetch, UPLINK),
             pricer: (system.insertion() == Insertion::Adaptive)
                 .then(|| Pricer::new(system.code.k())),
-        }
-    }
-
-    fn plan_next_request(&mut self, context: &Context) {
-        if let Some((at, content)) = self.arrivals.next(context.now(), context.catalog()) {
-            self.next_content = content;
-            context.set_timer_at(at, NEXT_REQUEST);
         }
     }
 

@@ -9,22 +9,19 @@ use smallvec::SmallVec;
 
 use super::{FetchConfig, FetchError, Uplink};
 use crate::{
-    engine::{Behaviour, Context, Event, NodeId, Request, Setup},
+    engine::{Behaviour, Context, Event, Request, Setup},
     input::InputError,
     metrics::{Counter, Requests},
+    systems::demand::{Demand, MAX_OPEN},
     wire::ndn::{Body, Packet},
-    workload::{Workload, content},
+    workload::content,
 };
 
-/// A request beyond so many open ones fails at once, which bounds memory under any load.
-const MAX_OPEN: usize = 50_000;
 const NEXT_REQUEST: u64 = 0;
 const UPLINK: u64 = 1;
 
 struct Config {
-    workload: Workload,
-    /// The consumers that share the workload.
-    nodes: Vec<NodeId>,
+    demand: Demand,
     fetch: FetchConfig,
     requests: Requests,
     data: Counter,
@@ -35,8 +32,7 @@ struct Config {
 }
 
 pub(crate) fn configure(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> {
-    let (workload, nodes, fetch) =
-        (setup.workload()?, setup.nodes().to_vec(), FetchConfig::read(setup.settings())?);
+    let (demand, fetch) = (Demand::read(setup)?, FetchConfig::read(setup.settings())?);
     let metrics = setup.metrics();
     let requests = metrics.requests("ndn", "rtt_ms");
     let (data, from_cache) =
@@ -46,8 +42,7 @@ pub(crate) fn configure(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> 
         ["ndn.nacks_received", "ndn.retransmissions", "ndn.corrupt"]
             .map(|name| metrics.counter(name));
     let config = Arc::new(Config {
-        workload,
-        nodes,
+        demand,
         fetch,
         requests,
         data,
@@ -60,18 +55,9 @@ pub(crate) fn configure(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> 
 }
 
 async fn run(mut context: Context, config: Arc<Config>) {
-    let index = config.nodes.binary_search(&context.id()).unwrap_or(0);
-    let mut arrivals = config.workload.arrivals(index, context.now(), context.stream("requests"));
-    let mut plan = |context: &Context| {
-        let (at, content) = arrivals.next(context.now(), context.catalog())?;
-        context.set_timer_at(at, NEXT_REQUEST);
-        Some(content)
-    };
     let uplink = Uplink::new(&context, config.fetch, UPLINK);
-    let (mut consumer, mut next) = (
-        Consumer { config: &config, uplink, waiting: FxHashMap::default(), open: 0 },
-        plan(&context),
-    );
+    let mut consumer = Consumer { config: &config, uplink, waiting: FxHashMap::default(), open: 0 };
+    let mut schedule = config.demand.start(&context, NEXT_REQUEST);
     loop {
         let mut from_cache = false;
         match context.next_showing(|_| json!({"open_requests": consumer.open})).await {
@@ -87,8 +73,8 @@ async fn run(mut context: Context, config: Arc<Config>) {
                     .add(config.retransmissions, consumer.uplink.fetcher().take_retransmissions());
             }
             Event::Timer(_) => {
-                next.into_iter().for_each(|content| consumer.begin(&context, content, false));
-                next = plan(&context);
+                consumer.begin(&context, schedule.content(), false);
+                schedule.plan_next(&context);
             }
             Event::Get(content) => consumer.begin(&context, content, true),
             _ => {}

@@ -4,7 +4,8 @@ use bytes::Bytes;
 
 use super::{Action, FetchConfig, FetchError, Fetcher};
 use crate::{
-    engine::{Context, Port, TimerId},
+    engine::{Context, Port},
+    systems::alarm::Alarm,
     units::Time,
     wire::{Frame, ndn::Packet},
 };
@@ -13,14 +14,13 @@ use crate::{
 #[derive(Debug)]
 pub struct Uplink {
     fetcher: Fetcher,
-    token: u64,
-    timer: Option<(Time, TimerId)>,
+    alarm: Alarm,
 }
 
 impl Uplink {
     /// Its timer will carry `token`; pass that event on to [`Self::handle_timer`].
     pub fn new(context: &Context, config: FetchConfig, token: u64) -> Self {
-        Self { fetcher: Fetcher::new(config, context.stream("nonces")), token, timer: None }
+        Self { fetcher: Fetcher::new(config, context.stream("nonces")), alarm: Alarm::new(token) }
     }
 
     /// Starts to fetch a content of the catalog.
@@ -43,7 +43,7 @@ impl Uplink {
 
     /// Takes the timer event with its token.
     pub fn handle_timer(&mut self, context: &Context) {
-        self.timer = None;
+        self.alarm.on_fired();
         self.fetcher.handle_timeout(context.now());
     }
 
@@ -60,14 +60,7 @@ impl Uplink {
                 }
             }
         }
-        // A timer that is too early stays: it fires in vain, which is cheaper than moving it each time.
-        if let Some(due) = self.fetcher.poll_timeout()
-            && self.timer.is_none_or(|(at, _)| due < at)
-            && let Some((_, late)) =
-                self.timer.replace((due, context.set_timer_at(due, self.token)))
-        {
-            context.cancel_timer(late);
-        }
+        self.alarm.wake_by(context, self.fetcher.poll_timeout().unwrap_or(Time::NEVER));
         None
     }
 

@@ -123,8 +123,7 @@ impl Packet {
         if outer.kind != tlv::LP_PACKET {
             return Self::around(Headers::default(), &outer, bytes);
         }
-        let mut reader = outer.children();
-        let (headers, fragment) = Headers::decode(|| reader.next())?;
+        let (headers, fragment) = Headers::decode(outer.children())?;
         let body = match fragment {
             None => Body::Idle,
             Some(piece) if headers.fragment_count > Some(1) => Body::Fragment(piece.share()),
@@ -143,8 +142,7 @@ impl Packet {
             return None;
         }
         let fields = head.slice_ref(head[start..].strip_suffix(&ending[..])?);
-        let mut reader = Reader::new(&fields, start);
-        match Headers::decode(|| reader.next()).ok()? {
+        match Headers::decode(Reader::new(&fields, start)).ok()? {
             (headers, None) if headers.fragment_count <= Some(1) => {
                 if let Some(data) =
                     Data::decode_usual(body.clone()).ok().filter(|_| headers.nack.is_none())
@@ -244,12 +242,10 @@ impl Headers {
     }
 
     /// The headers, and the Fragment element if there is one.
-    fn decode<'a>(
-        mut next: impl FnMut() -> Result<Option<Element<'a>>, WireError>,
-    ) -> Result<(Self, Option<Element<'a>>), WireError> {
+    fn decode(mut reader: Reader<'_>) -> Result<(Self, Option<Element<'_>>), WireError> {
         let mut headers = Self::default();
         let (mut fragment, mut previous) = (None, 0);
-        while let Some(field) = next()? {
+        while let Some(field) = reader.next()? {
             let kind = field.kind;
             if fragment.is_some() {
                 return Err(field.error("Fragment must be the last field of a link packet"));

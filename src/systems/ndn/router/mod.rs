@@ -18,8 +18,9 @@ use settings::Config;
 use store::ContentStore;
 
 use crate::{
-    engine::{Behaviour, Context, Event, Face, NextHop, Port, Setup, TimerId},
+    engine::{Behaviour, Context, Event, Face, NextHop, Port, Setup},
     input::InputError,
+    systems::alarm::Alarm,
     units::{Span, Time},
     wire::{
         Frame,
@@ -57,7 +58,7 @@ async fn run(mut context: Context, config: Arc<Config>) {
         forwarder: Forwarder::new(config.rules, store, context.stream("forwarder")),
         rib: Rib { allows_remote: config.remote_registration, ..Rib::default() },
         reassemblers: BTreeMap::new(),
-        timer: None,
+        alarm: Alarm::new(0),
     };
     loop {
         match context.next_showing(|context| show::show(&router, context)).await {
@@ -85,7 +86,7 @@ struct Router<'a> {
     rib: Rib,
     reassemblers: BTreeMap<Hop, Reassembler>,
     /// For the next sweep of the PIT, or the next route to expire.
-    timer: Option<(Time, TimerId)>,
+    alarm: Alarm,
 }
 
 impl Router<'_> {
@@ -113,7 +114,7 @@ impl Router<'_> {
 
     #[inline]
     fn plan_sweep(&mut self, context: &Context, now: Time) {
-        self.wake_by(
+        self.alarm.wake_by(
             context,
             self.forwarder.next_expiry.map_or(Time::NEVER, |at| at.max(now + BETWEEN_SWEEPS)),
         );
@@ -160,7 +161,7 @@ impl Router<'_> {
 
     fn tidy(&mut self, context: &Context) {
         let now = context.now();
-        self.timer = None;
+        self.alarm.on_fired();
         self.forwarder.sweep(now, &mut Around { context, config: self.config, rib: &self.rib });
         self.plan_sweep(context, now);
         self.rib.expire(now);
@@ -174,15 +175,7 @@ impl Router<'_> {
                 context.set_route(&prefix, is_offered);
             }
         }
-        self.wake_by(context, self.rib.next_expiry());
-    }
-
-    fn wake_by(&mut self, context: &Context, due: Time) {
-        if due < self.timer.map_or(Time::NEVER, |(at, _)| at)
-            && let Some((_, late)) = self.timer.replace((due, context.set_timer_at(due, 0)))
-        {
-            context.cancel_timer(late);
-        }
+        self.alarm.wake_by(context, self.rib.next_expiry());
     }
 }
 
