@@ -19,6 +19,7 @@ local MESSAGES = {
         fields = "node:string role:string peers:string[]",
     },
     [0x0010] = { type = "probe", info = { "source", "serial" }, fields = "source:u32 serial:u32" },
+    [0x0011] = { type = "routed", info = { "source", "destination" }, fields = "source:u32 destination:u32" },
     [0x0100] = {
         type = "query", info = { "request", "content" },
         fields = "request:u32 content:u64 insertion_probability:f64",

@@ -32,7 +32,7 @@ export async function stepTo(page, seconds) {
 
 /** @type {(page: Page, x: number, y: number, width: number, height: number) => Promise<number[][]>} */
 export function pixels(page, ...box) {
-  return page.locator("canvas").evaluate((/** @type {HTMLCanvasElement} */ canvas, box) => {
+  return page.locator("canvas:visible").evaluate((/** @type {HTMLCanvasElement} */ canvas, box) => {
     const [{ left, top }, [x, y, width, height]] = [canvas.getBoundingClientRect(), box];
     const data = canvas.getContext("2d")?.getImageData(x - left, y - top, width, height).data ?? [];
     return Array.from({ length: width * height }, (_, i) => [...data.slice(4 * i, 4 * i + 4)]);
@@ -41,6 +41,6 @@ export function pixels(page, ...box) {
 
 /** @type {(page: Page, name: string) => Promise<void>} */
 export async function choose(page, name) {
-  await page.getByLabel("Find a node").fill(name);
+  await page.getByRole("textbox", { name: "Find a node" }).fill(name);
   await page.getByRole("button", { name: "Find" }).click();
 }

@@ -23,6 +23,12 @@ const PICTURES = {
     chosen: "walker31",
     part: "body",
   },
+  village: {
+    settings: [],
+    commands: ["speed 5", "crash es1,es2", "speed 4"],
+    chosen: "walker31",
+    part: "body",
+  },
   video: {
     settings: [
       "video.length=20min",

@@ -15,7 +15,7 @@ use super::{
 };
 use crate::{
     link::Addressed,
-    metrics::{Counter, Gauge, Histogram, Level, Peak, Requests},
+    metrics::{Counter, Gauge, Histogram, Level, Mean, Peak, Requests},
     random::Random,
     units::{Span, Time},
     wire::{Frame, ndn::Name},
@@ -211,6 +211,11 @@ impl Context {
         routes.map_or_else(Rc::default, |routes| routes.next_hops(&self.model, self.node, name))
     }
 
+    /// The port on the shortest way to a node, through nodes that forward.
+    pub(crate) fn port_towards(&self, node: NodeId) -> Option<Port> {
+        self.world.borrow_mut().routes.as_mut()?.port_towards(&self.model, self.node, node)
+    }
+
     /// Every prefix to which the routing view has a way from here, with its next hops.
     pub(crate) fn routes(&self) -> Vec<(Name, Rc<[NextHop]>)> {
         let prefixes: Vec<_> = self
@@ -309,6 +314,12 @@ impl Context {
         if self.is_measuring() {
             self.world.borrow_mut().record(self.node, histogram, span);
         }
+    }
+
+    /// Takes a span into a mean, unless this is the warm-up.
+    pub(crate) fn average(&self, mean: Mean, span: Span) {
+        self.add(mean.nanos, span.as_nanos());
+        self.add(mean.weight, 1_000_000);
     }
 
     /// Enters a request in the ledger. It fails if it is dropped before it is completed.

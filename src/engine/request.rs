@@ -47,6 +47,11 @@ impl Request {
         self
     }
 
+    /// Whether a user waits to hear how it goes.
+    pub fn is_awaited(&self) -> bool {
+        self.awaited.is_some()
+    }
+
     /// Whether it was made after the warm-up. Count what belongs to it only if so.
     pub fn is_measured(&self) -> bool {
         self.open.is_some()
@@ -68,21 +73,27 @@ impl Request {
     pub fn fail(mut self) {
         self.awaited = None;
     }
+
+    /// Closes it as failed, and tells the user why if they wait for it.
+    pub fn fail_because(mut self, cause: impl fmt::Display) {
+        self.report_failure(&cause);
+    }
+
+    fn report_failure(&mut self, cause: &dyn fmt::Display) {
+        if let Some(content) = self.awaited.take() {
+            let (text, world) =
+                (format!("content {content} failed: {cause}"), &mut *self.world.borrow_mut());
+            world.output.replies.push((world.now, self.node, text));
+        }
+    }
 }
 
 impl Drop for Request {
     fn drop(&mut self) {
-        let world = &mut *self.world.borrow_mut();
         if self.open.is_some() {
-            world.add(self.node, self.ledger.failed, 1);
+            self.world.borrow_mut().add(self.node, self.ledger.failed, 1);
         }
-        if let Some(content) = self.awaited {
-            world.output.replies.push((
-                world.now,
-                self.node,
-                format!("content {content} failed: the client crashed"),
-            ));
-        }
+        self.report_failure(&"the client crashed");
     }
 }
 

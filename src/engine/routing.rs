@@ -52,6 +52,8 @@ pub(super) struct Routes {
     pub(super) view: NetworkState,
     /// The longest prefix first.
     destinations: IndexMap<Name, Destination>,
+    /// The nodes that messages have been addressed to since the last change.
+    addressees: FxHashMap<NodeId, Destination>,
 }
 
 impl Routes {
@@ -65,7 +67,7 @@ impl Routes {
         }
         destinations.sort_by_cached_key(|prefix, _| Reverse(prefix.len()));
         (!destinations.is_empty() || model.programs.iter().any(|program| program.forwards))
-            .then(|| Self { view: state.clone(), destinations })
+            .then(|| Self { view: state.clone(), destinations, addressees: FxHashMap::default() })
     }
 
     /// Whether a node's health can matter to any route.
@@ -79,6 +81,7 @@ impl Routes {
             Change::Fault(fault) => self.view.apply(fault),
             Change::Outage(node, down) => self.view.nodes[node.index()].outage = *down,
         }
+        self.addressees.clear();
         self.destinations.retain(|_, destination| {
             if let Change::Fault(Fault::Crash(nodes) | Fault::Restart(nodes)) = change {
                 destination.volunteers.retain(|node| !nodes.contains(node));
@@ -111,23 +114,39 @@ impl Routes {
         for (prefix, destination) in
             self.destinations.iter_mut().filter(|(prefix, _)| prefix.is_prefix_of(name))
         {
-            let Destination { producers, volunteers, costs, hops } = destination;
-            let hops = hops.entry(node).or_insert_with(|| {
-                if costs.is_empty() {
-                    *costs =
-                        shortest_paths(model, &self.view, &[&producers[..], volunteers].concat());
-                }
-                alternatives(model, &self.view, costs, node, prefix.len())
-            });
+            let hops = destination.hops_from(model, &self.view, node, prefix.len());
             if !hops.is_empty() {
                 return hops.clone();
             }
         }
         Rc::default()
     }
+
+    pub(super) fn port_towards(&mut self, model: &Model, from: NodeId, to: NodeId) -> Option<Port> {
+        let only = || Destination { producers: vec![to], ..Destination::default() };
+        let destination = self.addressees.entry(to).or_insert_with(only);
+        destination.hops_from(model, &self.view, from, 0).first().map(|hop| hop.port)
+    }
 }
 
 impl Destination {
+    #[inline]
+    fn hops_from(
+        &mut self,
+        model: &Model,
+        view: &NetworkState,
+        node: NodeId,
+        prefix_len: usize,
+    ) -> &Rc<[NextHop]> {
+        let Self { producers, volunteers, costs, hops } = self;
+        hops.entry(node).or_insert_with(|| {
+            if costs.is_empty() {
+                *costs = shortest_paths(model, view, &[&producers[..], volunteers].concat());
+            }
+            alternatives(model, view, costs, node, prefix_len)
+        })
+    }
+
     /// Forgets the paths, and says whether anyone still offers it.
     fn reset(&mut self) -> bool {
         self.costs.clear();
@@ -152,7 +171,9 @@ fn shortest_paths(
     let mut open: BinaryHeap<_> =
         producers.iter().map(|p| Reverse(((Span::ZERO, 0), *p))).collect();
     while let Some(Reverse((cost, node))) = open.pop() {
-        if !view.nodes[node.index()].is_up() || costs.contains_key(&node) {
+        // The view hears of no outage of a mere addressee, so it counts as up.
+        let is_down = Routes::depends_on(model, node) && !view.nodes[node.index()].is_up();
+        if is_down || costs.contains_key(&node) {
             continue;
         }
         costs.insert(node, cost);

@@ -8,7 +8,7 @@ mod schema;
 mod tally;
 
 pub(crate) use histogram::Distribution;
-pub(crate) use schema::Schema;
 pub use schema::{Counter, Gauge, Histogram, Layout, Level, Peak, Requests};
+pub(crate) use schema::{Mean, Schema};
 pub(crate) use tally::Tally;
 pub use tally::{Figure, Figures};

@@ -14,6 +14,14 @@ pub struct Level(pub(crate) Counter);
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Histogram(pub(crate) u32);
 
+/// A handle to record spans of time with, of which only the mean is kept.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Mean {
+    pub(crate) nanos: Counter,
+    /// A million for each value, which makes the ratio milliseconds.
+    pub(crate) weight: Counter,
+}
+
 /// A figure that each node works out for itself. It outlives a crash.
 #[derive(Debug, Clone, Copy)]
 pub struct Gauge {
@@ -123,6 +131,21 @@ impl Layout {
                 panic!("the metric `{name}` is declared both as a histogram and as something else")
             }
         }
+    }
+
+    /// Declares `NAME.mean`, in milliseconds, for spans that need no histogram.
+    pub(crate) fn mean(&mut self, name: &str) -> Mean {
+        let [nanos, weight] =
+            ["sum", "weight"].map(|part| self.hidden_counter(&format!("{name}.{part}")));
+        self.ratio(&format!("{name}.mean"), nanos, weight);
+        Mean { nanos, weight }
+    }
+
+    /// Declares `NAME_ratio`, and returns the count that it has over `whole`.
+    pub(crate) fn share(&mut self, name: &str, whole: Counter) -> Counter {
+        let part = self.hidden_counter(&format!("{name}s"));
+        self.ratio(&format!("{name}_ratio"), part, whole);
+        part
     }
 
     /// Declares one count over another. It has no value while the divisor is zero.

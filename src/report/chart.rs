@@ -52,7 +52,8 @@ pub(crate) struct Line {
 #[derive(Debug, Clone)]
 pub(crate) enum Across {
     /// From zero to `end`, shaded up to `warmup`, with a labelled rule at each fault.
-    Time { end: f64, warmup: f64, faults: Vec<(f64, String)> },
+    /// If it `is_stacked`, each line tops a band, which starts at the line before.
+    Time { end: f64, warmup: f64, faults: Vec<(f64, String)>, is_stacked: bool },
     /// Numbers, each with its label.
     Values(Vec<(f64, String)>),
     /// Names at 0, 1, 2 and so on. No line joins their points.
@@ -184,6 +185,10 @@ impl Chart {
         svg
     }
 
+    fn is_stacked(&self) -> bool {
+        matches!(self.across, Across::Time { is_stacked: true, .. })
+    }
+
     fn x_axis(&self) -> Axis {
         match &self.across {
             Across::Time { end, .. } => {
@@ -271,12 +276,24 @@ impl Chart {
             .x_desc(fit(&self.x_label, COLUMNS - 8))
             .y_desc(fit(&self.y_label, 42))
             .draw()?;
+        let is_stacked = self.is_stacked();
+        for (line, colour) in self.lines.iter().zip(COLOURS).rev().filter(|_| is_stacked) {
+            let band = |stretch: &[Point]| {
+                let feet = [stretch.last()?, stretch.first()?].map(|point| (point.x, bottom));
+                let edge = stretch.iter().filter_map(|point| Some((point.x, point.y?)));
+                Some(Polygon::new(edge.chain(feet).collect::<Vec<_>>(), colour.filled()))
+            };
+            chart.draw_series(line.points.split(|point| point.y.is_none()).filter_map(band))?;
+        }
         if let Across::Time { faults, .. } = &self.across {
             let (mut ruled, mut labelled) = (i32::MIN, i32::MIN);
             for (at, label) in faults {
                 let (x, y) = chart.backend_coord(&(*at, top));
                 if x > ruled {
-                    let rule = PathElement::new([(*at, bottom), (*at, top)], FAULT.mix(0.6));
+                    let rule = PathElement::new(
+                        [(*at, bottom), (*at, top)],
+                        if is_stacked { BLACK.mix(0.8) } else { FAULT.mix(0.6) },
+                    );
                     chart.draw_series([rule])?;
                     ruled = x;
                 }
@@ -287,7 +304,9 @@ impl Chart {
                 }
             }
         }
-        for (index, (line, colour)) in self.lines.iter().zip(COLOURS).enumerate() {
+        for (index, (line, colour)) in
+            self.lines.iter().zip(COLOURS).enumerate().filter(|_| !is_stacked)
+        {
             let is_names = matches!(self.across, Across::Names(_));
             let aside = (index as f64 + 0.5) / self.lines.len() as f64 * 0.5 - 0.25;
             let place = |point: &Point| {
@@ -317,7 +336,10 @@ impl Chart {
         }
         for ((column, row, name), colour) in legend.into_iter().zip(COLOURS) {
             let (x, y) = (40 + 7 * column as i32, (row * ROW) as i32 + 8);
-            key.draw(&PathElement::new([(x, y), (x + 18, y)], colour.stroke_width(3)))?;
+            key.draw(&PathElement::new(
+                [(x, y), (x + 18, y)],
+                colour.stroke_width(if is_stacked { 10 } else { 3 }),
+            ))?;
             key.draw_text(&name, &font(15).pos(Pos::new(HPos::Left, VPos::Center)), (x + 24, y))?;
         }
         Ok(root.present()?)

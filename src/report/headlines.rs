@@ -1,6 +1,6 @@
 //! A run's main results in words.
 
-use super::{Summary, number};
+use super::{Summary, number, tiers};
 use crate::metrics::Figure;
 
 /// A sentence on each system's main result.
@@ -8,7 +8,8 @@ pub(super) fn headlines(summary: &Summary) -> Vec<String> {
     let count =
         |name: &str| number(summary.metrics.get(name).copied().unwrap_or(Figure::Undefined));
     let percent = |name: &str| summary.value(name).map(|ratio| format!("{:.1}%", ratio * 100.0));
-    let mut lines = Vec::new();
+    let is_stacked = tiers::are_stacked(summary);
+    let mut lines = Vec::from_iter(is_stacked.then(|| tiers::headline(summary)));
     if let (Some(success), Some(optimum)) =
         (percent("edge.success_ratio"), percent("edge.static_optimum"))
     {
@@ -42,7 +43,9 @@ pub(super) fn headlines(summary: &Summary) -> Vec<String> {
             count("video.pending"),
         ));
     }
-    if let (Some(hits), Some(own)) = (percent("d2d.hit_ratio"), percent("d2d.own_hit_ratio")) {
+    if let (Some(hits), Some(own)) = (percent("d2d.hit_ratio"), percent("d2d.own_hit_ratio"))
+        && !is_stacked
+    {
         let requests = count("d2d.requests");
         let is_synthetic = summary.value("d2d.demand_is_synthetic") == Some(1.0);
         lines.push(format!(
@@ -57,7 +60,7 @@ pub(super) fn headlines(summary: &Summary) -> Vec<String> {
     if let Some(hits) = percent("leo.hit_ratio") {
         let is_synthetic = summary.value("leo.demand_is_synthetic") == Some(1.0);
         lines.push(format!(
-                "Of {} requests, {hits} were served from a satellite's cache, which saved {} ms one way on average.\n\
+                "Of {} requests from cells, {hits} were served from a satellite's cache, which saved {} ms one way on average.\n\
                  {} failed, and {} were still open.{}",
                 count("leo.requests"),
                 count("leo.delay_saved_ms.mean"),

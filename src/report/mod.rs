@@ -13,6 +13,7 @@ mod sky;
 mod spreadsheet;
 mod summary;
 mod text;
+mod tiers;
 mod timeline;
 
 pub(crate) use chart::{Across, Chart, Line, MAX_LINES, Point, metric_label};

@@ -2,7 +2,9 @@
 
 use std::fmt;
 
-use super::{Summary, Timeline, headlines::headlines, metrics_table, number, table};
+use super::{
+    SavedRun, Summary, Timeline, headlines::headlines, metrics_table, number, table, tiers,
+};
 use crate::{cluster::RunError, input::printable, metrics::Figures, topology::Bundle, units::Span};
 
 /// The result of a run. It prints as the report that `cachemu run` shows.
@@ -47,6 +49,11 @@ impl fmt::Display for Outcome {
         summary.caveats().try_for_each(|caveat| write!(f, "\n{caveat}"))?;
         for headline in headlines(summary) {
             write!(f, "\n\n{headline}")?;
+        }
+        if tiers::are_stacked(summary)
+            && let Ok(run) = SavedRun::of(self)
+        {
+            f.write_str(&tiers::text(&run))?;
         }
         write!(f, "\n\n{}", metrics_table(&self.main_figures))?;
         let row = |verdict: &super::Verdict| {

@@ -3,7 +3,7 @@
 use indexmap::{IndexMap, IndexSet};
 
 use super::{
-    Across, Chart, Line, Page, Point, SavedRun, headlines::headlines, metric_label, number,
+    Across, Chart, Line, Page, Point, SavedRun, headlines::headlines, metric_label, number, tiers,
 };
 use crate::units::Span;
 
@@ -42,6 +42,10 @@ pub(crate) fn run_page(runs: &[(String, SavedRun)]) -> Page {
         .flat_map(|(label, run)| run.faults.iter().map(move |(at, line)| (*at, about(label, line))))
         .collect();
     faults.sort_by_key(|(at, _)| *at);
+    let axis = TimeAxis::new(runs, &faults);
+    for (label, run) in runs.iter().filter(|(_, run)| tiers::are_stacked(&run.summary)) {
+        tiers::add_section(&mut page, &about(label, "Tiers"), run, &axis);
+    }
     page.heading("Timeline");
     page.paragraph(
         "Each point covers the interval that ends there. Grey is the warm-up. Red rules are the commands \
@@ -70,7 +74,7 @@ pub(crate) fn run_page(runs: &[(String, SavedRun)]) -> Page {
             ),
         }
     }
-    page.charts(timelines(runs, &faults));
+    page.charts(timelines(runs, &axis));
 
     page.heading("Totals");
     page.table(&totals(runs));
@@ -100,22 +104,47 @@ pub(crate) fn totals(runs: &[(String, SavedRun)]) -> Vec<Vec<String>> {
     [header].into_iter().chain(names.into_iter().map(row)).collect()
 }
 
-/// Ratios and times first, then counts, and the network's own last.
-fn timelines(runs: &[(String, SavedRun)], faults: &[(Span, String)]) -> Vec<(String, Chart)> {
-    let end = runs.iter().map(|(_, run)| run.summary.virtual_seconds).fold(0.0, f64::max);
-    let units = [(86_400.0, "days"), (3_600.0, "h"), (60.0, "min"), (1.0, "s")];
-    let (scale, unit) =
-        units.into_iter().find(|(scale, _)| end >= 5.0 * scale).unwrap_or((1e-3, "ms"));
-    let mark = |(index, (at, _)): (usize, &(Span, String))| {
-        (at.as_secs_f64() / scale, (index + 1).to_string())
-    };
-    let warmup = runs.iter().map(|(_, run)| run.warmup).min().unwrap_or_default().as_secs_f64();
-    let across = Across::Time {
-        end: end / scale,
-        warmup: warmup / scale,
-        faults: faults.iter().enumerate().map(mark).collect(),
-    };
+/// What all plots of a page's timeline share.
+pub(super) struct TimeAxis {
+    /// The seconds in its unit.
+    scale: f64,
+    unit: &'static str,
+    across: Across,
+}
 
+impl TimeAxis {
+    fn new(runs: &[(String, SavedRun)], faults: &[(Span, String)]) -> Self {
+        let end = runs.iter().map(|(_, run)| run.summary.virtual_seconds).fold(0.0, f64::max);
+        let units = [(86_400.0, "days"), (3_600.0, "h"), (60.0, "min"), (1.0, "s")];
+        let (scale, unit) =
+            units.into_iter().find(|(scale, _)| end >= 5.0 * scale).unwrap_or((1e-3, "ms"));
+        let mark = |(index, (at, _)): (usize, &(Span, String))| {
+            (at.as_secs_f64() / scale, (index + 1).to_string())
+        };
+        let warmup = runs.iter().map(|(_, run)| run.warmup).min().unwrap_or_default().as_secs_f64();
+        let across = Across::Time {
+            end: end / scale,
+            warmup: warmup / scale,
+            faults: faults.iter().enumerate().map(mark).collect(),
+            is_stacked: false,
+        };
+        Self { scale, unit, across }
+    }
+
+    pub(super) fn points(&self, run: &SavedRun, values: &[Option<f64>]) -> Vec<Point> {
+        let point =
+            |(time, y): (&f64, &Option<f64>)| Point { x: time / self.scale, y: *y, interval: None };
+        thin(run.times.iter().zip(values).map(point).collect())
+    }
+
+    pub(super) fn chart(&self, title: &str, y_label: String, lines: Vec<Line>) -> Chart {
+        let (x_label, across) = (format!("virtual time ({})", self.unit), self.across.clone());
+        Chart { title: title.into(), x_label, y_label, log_y: false, across, lines }
+    }
+}
+
+/// Ratios and times first, then counts, and the network's own last.
+fn timelines(runs: &[(String, SavedRun)], axis: &TimeAxis) -> Vec<(String, Chart)> {
     let mut plots: IndexMap<&str, Vec<Line>> = IndexMap::new();
     for (label, run) in runs {
         let is_histogram =
@@ -126,9 +155,7 @@ fn timelines(runs: &[(String, SavedRun)], faults: &[(Span, String)]) -> Vec<(Str
                 Some(split) if runs.len() == 1 => split,
                 _ => (name.as_str(), label.as_str()),
             };
-            let point =
-                |(time, y): (&f64, &Option<f64>)| Point { x: time / scale, y: *y, interval: None };
-            let points = thin(run.times.iter().zip(values).map(point).collect());
+            let points = axis.points(run, values);
             plots.entry(plot).or_default().push(Line { name: line.into(), points });
         }
     }
@@ -144,19 +171,7 @@ fn timelines(runs: &[(String, SavedRun)], faults: &[(Span, String)]) -> Vec<(Str
         (name.starts_with("net."), is_count(name), !name.ends_with("ratio"))
     });
     let chart = |(name, lines): (&str, Vec<Line>)| {
-        let (x_label, y_label) =
-            (format!("virtual time ({unit})"), metric_label(name, is_count(name)));
-        (
-            name.to_owned(),
-            Chart {
-                title: name.into(),
-                x_label,
-                y_label,
-                log_y: false,
-                across: across.clone(),
-                lines,
-            },
-        )
+        (name.to_owned(), axis.chart(name, metric_label(name, is_count(name)), lines))
     };
     plots.into_iter().map(chart).collect()
 }

@@ -16,6 +16,7 @@ pub(crate) const BUILT_INS: &[(&str, &str)] = &[
     ("video-wide", include_str!("../../topologies/video-wide.toml")),
     ("d2d", include_str!("../../topologies/d2d.toml")),
     ("d2d-city", include_str!("../../topologies/d2d-city.toml")),
+    ("village", include_str!("../../topologies/village.toml")),
     ("radio-saturation", include_str!("../../topologies/radio-saturation.toml")),
     ("relay", include_str!("../../topologies/relay.toml")),
 ];

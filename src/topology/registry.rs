@@ -38,6 +38,7 @@ impl Default for Registry {
             .with_kind("origin", ndn::origin::configure)
             .with_kind(leo::SATELLITE, leo::satellite::configure)
             .with_client(leo::CELL, leo::cell::configure)
+            .with_kind(leo::GATEWAY, leo::gateway::configure)
             .with_kind(leo::ORIGIN, leo::configure_origin)
             .with_kind(video::SERVER, video::server::configure)
             .with_kind(video::PROXY, video::proxy::configure)

@@ -4,7 +4,7 @@ use crate::{
     engine::{Channel, Cohort, Network, NodeId, Sky},
     input::{InputError, Settings},
     link::{Access, Coverage, LinkSettings, orbit::Constellation},
-    systems::leo::{self, Ground},
+    systems::leo::{self, Ground, Location},
     units::Span,
 };
 
@@ -73,7 +73,9 @@ impl Blueprint {
             .links
             .iter()
             .for_each(|ends| network.add_link(ends.map(|end| satellites[end as usize])));
+        let gateways = || cohorts.iter().filter(|cohort| cohort.kind == leo::GATEWAY);
         let mut stations: Vec<NodeId> = [&satellites[..], &cells, &origins].concat();
+        stations.extend(gateways().flat_map(|cohort| &cohort.nodes));
         stations.sort_unstable();
         let (access, coverage) = (
             Access::Sky([link("uplink")?, link("downlink")?].into()),
@@ -86,6 +88,10 @@ impl Blueprint {
             cells.iter().zip(&self.ground.cells).chain(origins.iter().zip(&self.ground.origins))
         {
             sites[node.index()] = Some(self.constellation.site(place.up));
+        }
+        for cohort in gateways() {
+            let site = self.constellation.site(Location::read(&cohort.settings)?.up());
+            cohort.nodes.iter().for_each(|node| sites[node.index()] = Some(site));
         }
         let least_elevation: f64 = settings.within("least_elevation", 0.0..=89.0)?.unwrap_or(25.0);
         let interval =

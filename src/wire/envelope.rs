@@ -88,6 +88,15 @@ impl Envelope {
         frame.first() == Some(MAGIC)
     }
 
+    /// The kind that a frame claims to be, with nothing checked.
+    pub(crate) fn kind_of(frame: &Frame) -> Option<u16> {
+        let mut bytes = frame.head().iter().chain(frame.body()).copied();
+        match [(); KIND.end].map(|()| bytes.next()) {
+            [Some(MAGIC), _, Some(low), Some(high)] => Some(u16::from_le_bytes([low, high])),
+            _ => None,
+        }
+    }
+
     /// Checks the frame and opens it.
     pub fn parse(frame: &Frame) -> Result<Self, WireError> {
         let split_at_payload = (frame.head().get(FIELDS_LEN))

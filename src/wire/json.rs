@@ -34,6 +34,7 @@ const fn kind<M: Message>(name: &'static str) -> Kind {
 const KINDS: &[Kind] = &[
     kind::<super::face::Welcome>("welcome"),
     kind::<Probe>("probe"),
+    kind::<super::routed::Routed>("routed"),
     kind::<edge::Query>("query"),
     kind::<edge::Chunk>("chunk"),
     kind::<edge::Miss>("miss"),

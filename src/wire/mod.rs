@@ -12,6 +12,7 @@ pub(crate) mod json;
 pub mod ndn;
 pub(crate) mod pcapng;
 pub mod route_search;
+pub mod routed;
 mod stream;
 pub mod video;
 

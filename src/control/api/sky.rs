@@ -11,7 +11,7 @@ use super::routes::{Refusal, Shared};
 use crate::{
     engine::NodeId,
     link::orbit::{EARTH_RADIUS, Vector},
-    systems::leo::{System, places::Settlement},
+    systems::leo::{Location, System, places::Settlement},
 };
 
 fn no_sky() -> Refusal {
@@ -32,6 +32,9 @@ pub(super) async fn facts(State(site): Shared) -> Result<Json<Value>, Refusal> {
     let satellites = sky.constellation.satellites.iter().enumerate().map(|(index, satellite)| {
         json!({"node": sky.node(index), "shell": satellite.shell + 1, "group": system.satellite_group(index) + 1})
     });
+    let gateways = system.gateways.iter().map(|(node, Location { latitude, longitude })| {
+        json!({"node": node, "latitude": latitude, "longitude": longitude})
+    });
     Ok(Json(json!({
         "grouping": system.grouping(),
         "groups": system.groups,
@@ -40,6 +43,7 @@ pub(super) async fn facts(State(site): Shared) -> Result<Json<Value>, Refusal> {
         "satellites": satellites.collect::<Vec<_>>(),
         "cells": cells.collect::<Vec<_>>(),
         "origins": system.origins.iter().zip(&system.ground.origins).map(place).collect::<Vec<_>>(),
+        "gateways": gateways.collect::<Vec<_>>(),
     })))
 }
 

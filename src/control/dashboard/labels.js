@@ -52,6 +52,7 @@ export class Labels {
     for (const node of [...chosen, ...(view.hovered === null ? [] : [view.hovered]), ...nodes]) {
       const room = 6.5 * run.topology.nodes[node].name.length;
       if (
+        Number.isFinite(view.x[node]) &&
         !shown.some(
           (other) =>
             Math.abs(view.x[other] - view.x[node]) < room &&

@@ -31,7 +31,7 @@ mountInspector(part("inspector"), run);
 mountCharts(
   part("charts"),
   run,
-  views.flatMap((view) => view.charts),
+  views.find((view) => view.sumsUp)?.charts ?? views.flatMap((view) => view.charts),
 );
 mountConsole(part("console"), run);
 for (const { own, mount } of views) {

@@ -111,6 +111,7 @@ export class TopologyMap {
 
   draw() {
     this.isDrawDue = false;
+    if (this.stage.closest("[hidden]")) return;
     const { camera, canvas, points, run, view } = this;
     view.time = run.shownTime;
     points.moveTo?.(view.time);
@@ -157,8 +158,15 @@ export class TopologyMap {
     paint(pen, run, view, (this.colours ??= palette(canvas)), this.layers);
     this.labels.place(view, [
       ...this.layers.flatMap(({ named }) => named?.() ?? []),
-      ...(inView.length <= MAX_NAMES ? inView.filter((node) => !this.isHidden(node)) : []),
+      ...(inView.length <= MAX_NAMES ? inView.filter((node) => this.isNamed(node)) : []),
     ]);
+  }
+
+  /** @type {(node: number) => boolean} */
+  isNamed(node) {
+    return (
+      !this.isHidden(node) && !this.layers.some((layer) => layer.leavesNameless?.(node, this.view))
+    );
   }
 
   /** @type {(node: number) => boolean} A failed node never is. */

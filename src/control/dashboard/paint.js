@@ -138,6 +138,7 @@ export function paint(pen, run, view, colours, layers) {
   const fill = (path, colour) => Object.assign(pen, { fillStyle: colours[colour] }).fill(path);
   /** @type {(x1: number, y1: number, x2: number, y2: number) => boolean} */
   const isOutside = (x1, y1, x2, y2) =>
+    Number.isNaN(x1 + x2) ||
     Math.max(x1, x2) < -20 ||
     Math.min(x1, x2) > width + 20 ||
     Math.max(y1, y2) < -20 ||

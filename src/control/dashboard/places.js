@@ -5,7 +5,7 @@ import { layOut } from "./layout.js";
 /** @import {Topology, Waypoint} from "./api.js" */
 /** @import {Points} from "./layout.js" */
 /**
- * With y downwards, in units that leave room for a node: its radius is at most 0.3.
+ * With y downwards, in units that leave room for a node: its radius is at most 0.3. A node at NaN is not on the map.
  * @typedef {object} Places
  * @property {Float64Array} x
  * @property {Float64Array} y
@@ -19,6 +19,9 @@ import { layOut } from "./layout.js";
 
 /** The length of a wire among stations, in units. */
 const HOP = 1.8;
+
+/** With more stations than this on its wires, a group of nodes would be lost among them. */
+const CROWD = 20;
 
 /** @type {(values: Float64Array | number[]) => {middle: number, size: number}} */
 export function extent(values) {
@@ -46,6 +49,11 @@ function along(track, seconds) {
   return [from[1] + part * (to[1] - from[1]), from[2] + part * (to[2] - from[2])];
 }
 
+/** @type {(node: import("./api.js").NodeFacts) => boolean} Whether only the world map can show it. */
+function isFarAway({ role }) {
+  return ["leo-satellite", "leo-cell", "leo-origin"].includes(role);
+}
+
 /** @type {(topology: Topology) => Places} To scale, north up. Some node must have a track. */
 export function byTracks(topology) {
   const tracks = topology.nodes.map(({ track }) => track ?? []);
@@ -53,7 +61,7 @@ export function byTracks(topology) {
   const waypoints = tracks.flat();
   const span = Math.max(...[1, 2].map((axis) => extent(waypoints.map((at) => at[axis])).size));
   const metres = span > 1e-3 ? (0.55 * span) / Math.sqrt(placed.length) : 10;
-  const [x, y] = [new Float64Array(tracks.length), new Float64Array(tracks.length)];
+  const [x, y] = [0, 1].map(() => new Float64Array(tracks.length).fill(NaN));
   /** @type {(nodes: number[], seconds: number) => void} */
   const put = (nodes, seconds) => {
     for (const node of nodes) {
@@ -70,8 +78,8 @@ export function byTracks(topology) {
     y,
     metres,
     bounds: [
-      extent([...x, ...waypoints.map(([, east]) => east / metres)]),
-      extent([...y, ...waypoints.map(([, , north]) => -north / metres)]),
+      extent([...x.filter(Number.isFinite), ...waypoints.map(([, east]) => east / metres)]),
+      extent([...y.filter(Number.isFinite), ...waypoints.map(([, , north]) => -north / metres)]),
     ].map(({ middle, size }) => ({ middle, size: Math.max(size, 1) })),
     moveTo: moving.length ? (seconds) => put(moving, seconds) : undefined,
   };
@@ -84,15 +92,15 @@ export function byTracks(topology) {
 function wiredGroups({ nodes, links }) {
   /** @type {number[][]} */
   const neighbours = nodes.map(() => []);
-  for (const [a, b] of links) {
+  for (const [a, b] of links.filter((ends) => !ends.some((end) => isFarAway(nodes[end])))) {
     neighbours[a].push(b);
     neighbours[b].push(a);
   }
   /** @type {Map<string, {anchors: number[], members: number[]}>} */
   const groups = new Map();
   const seen = new Set();
-  nodes.forEach(({ track }, start) => {
-    if (track || seen.has(start)) return;
+  nodes.forEach((facts, start) => {
+    if (facts.track || seen.has(start) || isFarAway(facts)) return;
     const [members, ends] = [new Set([start]), /** @type {Set<number>} */ (new Set())];
     for (const node of members) {
       seen.add(node);
@@ -104,6 +112,13 @@ function wiredGroups({ nodes, links }) {
     groups.set(String(anchors), group);
   });
   return [...groups.values()];
+}
+
+/** @type {(points: Points, members: number[], others: number[]) => void} Moves them east of the others. */
+function standAside({ x }, members, others) {
+  const [own, rest] = [members, others].map((nodes) => extent(nodes.map((node) => x[node])));
+  const shift = rest.middle + rest.size / 2 + HOP - (own.middle - own.size / 2);
+  for (const node of members) x[node] += shift;
 }
 
 /**
@@ -137,9 +152,8 @@ function attachWired(topology, { x, y }, placed) {
     const angles = Array.from({ length: 12 }, (_, step) => (step * Math.PI) / 6);
     const rooms = angles.map(room);
     const best = angles[rooms.indexOf(Math.max(...rooms))];
-    members.forEach((node, i) => {
-      [x[node], y[node]] = turned(i, best);
-      taken.push(node);
-    });
+    members.forEach((node, i) => ([x[node], y[node]] = turned(i, best)));
+    if (anchors.length > CROWD && members.length > 2) standAside({ x, y }, members, taken);
+    taken.push(...members);
   }
 }

@@ -20,7 +20,7 @@ use crate::{
 };
 
 pub(crate) const TERMINAL: &str = "terminal";
-pub(crate) const BASE_STATION: &str = "base-station";
+pub(crate) const BASE_STATION: &str = router::KINDS[1];
 
 /// An NDN router that counts what reaches it from anything but a terminal.
 pub(crate) fn configure_base_station(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> {

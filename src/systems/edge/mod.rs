@@ -4,8 +4,9 @@
 //! asks every server, restores the content from any k chunks or else fetches it from the origin,
 //! and sends chunks to the servers that wanted one. `docs/edge.md` has the rules and the formulas.
 
+pub(crate) mod asker;
+mod asker_metrics;
 pub(crate) mod client;
-mod client_metrics;
 mod code;
 mod lookup;
 mod market;

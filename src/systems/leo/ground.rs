@@ -1,4 +1,4 @@
-//! Where the cells and the origins are.
+//! Where the cells, the origins and the gateways are.
 
 use h3o::{LatLng, Resolution};
 use indexmap::IndexMap;
@@ -77,6 +77,31 @@ impl Ground {
             cells.entry(key).or_insert_with(empty).population += place.population;
         }
         Ok(Self { cells: cells.into_values().collect(), origins: origins.to_vec() })
+    }
+}
+
+/// A gateway's place, in degrees.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Location {
+    pub(crate) latitude: f64,
+    pub(crate) longitude: f64,
+}
+
+impl Location {
+    /// Reads `latitude` and `longitude`.
+    pub(crate) fn read(settings: &Settings<'_>) -> Result<Self, InputError> {
+        let degrees = |key, limit: f64, example| {
+            settings.within(key, -limit..=limit)?;
+            settings.require(key, example)
+        };
+        Ok(Self {
+            latitude: degrees("latitude", 90.0, "35.7")?,
+            longitude: degrees("longitude", 180.0, "139.7")?,
+        })
+    }
+
+    pub(crate) fn up(self) -> Vector {
+        Vector::towards(self.latitude, self.longitude)
     }
 }
 

@@ -2,6 +2,8 @@
 
 pub(crate) mod cell;
 pub(crate) mod demand;
+mod dish;
+pub(crate) mod gateway;
 mod ground;
 mod library;
 pub(crate) mod places;
@@ -10,7 +12,7 @@ mod system;
 mod trip;
 pub(crate) mod youtube;
 
-pub(crate) use ground::Ground;
+pub(crate) use ground::{Ground, Location};
 pub(crate) use system::System;
 
 use crate::{
@@ -21,6 +23,7 @@ use crate::{
 
 pub(crate) const SATELLITE: &str = "leo-satellite";
 pub(crate) const CELL: &str = "leo-cell";
+pub(crate) const GATEWAY: &str = "leo-gateway";
 pub(crate) const ORIGIN: &str = "leo-origin";
 
 const UPLINK_BYTES: &str = "leo.uplink_bytes";

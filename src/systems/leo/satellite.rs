@@ -15,14 +15,13 @@ use crate::{
         alarm::Alarm,
         ndn::{
             hop::Hop,
-            naming,
+            naming, probes,
             router::{Core, FROM_OWN_CACHE, Forwarder, Hops, Stat, Surroundings},
         },
     },
     wire::{
-        Frame, Message,
-        holding::Holding,
-        ndn::{Body, Data, Headers, Interest, Name, Packet},
+        Frame,
+        ndn::{Body, Data, Headers, Name, Packet},
     },
 };
 
@@ -95,19 +94,8 @@ impl Satellite<'_> {
     /// A probe leaves no trace, not even in the order of the cache.
     #[inline]
     fn handle_probe(&self, context: &Context, from: NodeId, frame: &Frame) {
-        let Some(interest) = Interest::decode_usual(frame.head()) else {
-            return Hop::Station(from).reject(context, &"a broadcast that is no plain Interest");
-        };
-        let held = self
-            .forwarder
-            .store
-            .holds(&interest.name)
-            .then(|| naming::parse(&interest.name))
-            .flatten();
-        context.add(self.config.probe_frames, 1 + u64::from(held.is_some()));
-        held.inspect(|(content, _)| {
-            context.transmit(from, Holding { content: *content }.to_frame())
-        });
+        let frames = probes::answer(context, from, frame, |name| self.forwarder.store.holds(name));
+        context.add(self.config.probe_frames, frames);
     }
 
     #[inline]

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{CELL, Ground, ORIGIN, demand::Matrix, library::Library};
+use super::{CELL, GATEWAY, Ground, Location, ORIGIN, demand::Matrix, library::Library};
 use crate::{
     engine::{NodeId, Setup},
     input::InputError,
@@ -46,6 +46,7 @@ pub(crate) struct System {
     /// The nodes of the ground's cells and origins.
     pub(crate) cells: Vec<NodeId>,
     pub(crate) origins: Vec<NodeId>,
+    pub(crate) gateways: Vec<(NodeId, Location)>,
     grouping: Grouping,
     pub(crate) groups: u64,
     /// By cell; empty if the content decides.
@@ -121,6 +122,11 @@ impl System {
             Access::Sky(links) => Some([links[0].delay, links[1].delay]),
             _ => None,
         });
+        let mut gateways = Vec::new();
+        for cohort in setup.cohorts_in_role(GATEWAY) {
+            let location = Location::read(&cohort.settings)?;
+            gateways.extend(cohort.nodes.iter().map(|node| (*node, location)));
+        }
         let margin = settings
             .within("probe_margin", Span::ZERO..=Span::from_secs(10))?
             .unwrap_or(Span::from_micros(500));
@@ -130,6 +136,7 @@ impl System {
             is_synthetic: file.is_none(),
             cells: setup.nodes_in_role(CELL),
             origins: setup.nodes_in_role(ORIGIN),
+            gateways,
             grouping,
             groups,
             cell_groups,

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use bytes::Bytes;
 use rustc_hash::FxHashMap;
 use serde_json::{Value, json};
-use smallvec::SmallVec;
 
 use super::{
     FetchConfig, FetchError, Uplink,
@@ -13,13 +12,12 @@ use super::{
     steering::{Counters, Guide, PERIOD_TIMER, Plan},
 };
 use crate::{
-    engine::{Behaviour, Context, Event, Request, Setup},
+    engine::{Behaviour, Context, Event, Setup},
     input::InputError,
     link::Addressed,
     metrics::{Counter, Requests},
-    systems::demand::{Demand, MAX_OPEN},
+    systems::demand::{self, Demand, Waiting},
     wire::{Envelope, Frame, ndn::Packet},
-    workload::content,
 };
 
 pub(crate) const KIND: &str = "ndn-consumer";
@@ -109,8 +107,8 @@ struct Consumer<'a> {
     config: &'a Config,
     uplink: Uplink,
     guide: Option<Box<Guide>>,
-    /// The requests for each content that is under way, and whether `get` made them.
-    waiting: FxHashMap<u64, SmallVec<[(Request, bool); 1]>>,
+    /// The requests for each content that is under way.
+    waiting: FxHashMap<u64, Waiting>,
     open: usize,
 }
 
@@ -162,16 +160,11 @@ impl Consumer<'_> {
     }
 
     fn begin(&mut self, context: &Context, content: u64, is_typed: bool) {
-        let request = context.begin_request(self.config.requests);
-        if self.open < MAX_OPEN {
+        let request = demand::begin(context, self.config.requests, content, is_typed);
+        if let Some(request) = demand::admit(request, self.open) {
             self.open += 1;
-            self.waiting
-                .entry(content)
-                .or_default()
-                .push((request.awaited(is_typed.then_some(content)), is_typed));
+            self.waiting.entry(content).or_default().push(request);
             self.uplink.fetch(context, content);
-        } else if is_typed {
-            context.reply(format!("content {content} failed: {MAX_OPEN} requests are open"));
         }
     }
 
@@ -192,30 +185,21 @@ impl Consumer<'_> {
         result: &Result<Bytes, FetchError>,
         from_cache: bool,
     ) {
-        let size = context.catalog().size_of(content).unwrap_or(0);
-        let is_corrupt =
-            result.as_ref().is_ok_and(|bytes| !content::is_intact(content, size, bytes));
-        context.add_always(self.config.corrupt, is_corrupt.into());
-        for (request, is_typed) in self.waiting.remove(&content).unwrap_or_default() {
-            self.open -= 1;
-            let outcome = match result {
-                Ok(_) => Ok(request.complete().as_millis_f64()),
-                Err(error) => {
-                    request.fail();
-                    Err(error)
-                }
-            };
-            let describe = || match outcome {
-                Err(error) => format!("content {content} failed: {error}"),
-                Ok(latency) => {
-                    let source = if from_cache { "a router's cache" } else { "its producer" };
-                    let verdict = if is_corrupt { "CORRUPT" } else { "intact" };
-                    format!(
-                        "content {content} came from {source} in {latency:.3} ms: {size} bytes, {verdict}"
-                    )
-                }
-            };
-            if is_typed { context.reply(describe()) } else { tracing::debug!("{}", describe()) }
+        let requests = self.waiting.remove(&content).unwrap_or_default();
+        self.open -= requests.len();
+        let verdict = match result {
+            Ok(bytes) => demand::verify(context, self.config.corrupt, content, bytes),
+            Err(error) => {
+                tracing::debug!("content {content} failed: {error}");
+                return requests.into_iter().for_each(|request| request.fail_because(error));
+            }
+        };
+        let source = if from_cache { "a router's cache" } else { "its producer" };
+        for request in requests {
+            let (is_awaited, latency) = (request.is_awaited(), request.complete().as_millis_f64());
+            let describe =
+                || format!("content {content} came from {source} in {latency:.3} ms: {verdict}");
+            if is_awaited { context.reply(describe()) } else { tracing::debug!("{}", describe()) }
         }
     }
 }

@@ -6,6 +6,8 @@ mod fetcher;
 pub(crate) mod hop;
 pub mod naming;
 pub(crate) mod origin;
+pub(crate) mod probes;
+pub(crate) mod routed;
 pub(crate) mod router;
 mod steering;
 mod uplink;

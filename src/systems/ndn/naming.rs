@@ -2,13 +2,16 @@
 
 use std::ops::Range;
 
-use crate::wire::{
-    Frame,
-    ndn::{Component, Interest, Name, tlv},
+use crate::{
+    units::Span,
+    wire::ndn::{Component, Data, MetaInfo, Name, tlv},
 };
 
 /// The content bytes in each segment but the last. With its headers a packet stays under NDN's 8,800.
 pub const SEGMENT_LEN: u64 = 8_000;
+
+/// How long Data stays fresh, unless its origin says otherwise.
+pub(crate) const FRESHNESS: Span = Span::from_secs(3_600);
 
 /// The prefix that origins announce.
 pub fn prefix() -> Name {
@@ -24,11 +27,25 @@ pub fn segment_name(content: u64, segment: u64) -> Name {
     Name::from_wire(&wire)
 }
 
-/// The Interest that asks everyone in range who holds a content. It is never forwarded, so it needs no real nonce.
-pub(crate) fn probe(content: u64) -> Frame {
-    let mut interest = Interest::new(segment_name(content, 0));
-    interest.nonce = Some(0);
-    interest.encode().into()
+/// One segment of a content of `size` bytes, under `name`, as an origin signs it.
+pub(crate) fn sign(name: &Name, size: u64, bytes: &[u8], freshness: Span) -> Data {
+    let meta = MetaInfo {
+        content_type: None,
+        freshness_ms: Some(freshness.as_nanos() / 1_000_000),
+        final_block_id: Some(Name::default().with_segment(segment_count(size) - 1)),
+    };
+    Data::new(name, &meta, bytes)
+}
+
+/// Every segment of a content. A digest needs no key, so anyone who has the bytes can make them.
+pub(crate) fn segments(content: u64, bytes: &[u8]) -> Vec<Data> {
+    let size = bytes.len() as u64;
+    let data = |segment| {
+        let Range { start, end } = segment_range(size, segment)?;
+        let piece = &bytes[start as usize..end as usize];
+        Some(sign(&segment_name(content, segment), size, piece, FRESHNESS))
+    };
+    (0..).map_while(data).collect()
 }
 
 /// The content that `name` is about, and its segment if it has one.

@@ -16,7 +16,7 @@ use crate::{
     units::Span,
     wire::{
         Frame,
-        ndn::{Body, Data, Headers, Interest, MetaInfo, Nack, Name, Packet},
+        ndn::{Body, Data, Headers, Interest, Nack, Name, Packet},
     },
     workload::{Catalog, content},
 };
@@ -51,7 +51,7 @@ fn configure_with(
 ) -> Result<Behaviour, InputError> {
     setup.announce(naming::prefix());
     let config = Config {
-        freshness: setup.settings().get_or("freshness", Span::from_secs(3_600))?,
+        freshness: setup.settings().get_or("freshness", naming::FRESHNESS)?,
         interests: setup.metrics().counter("origin.interests"),
         bytes: setup.metrics().counter("origin.bytes"),
         nacks: setup.metrics().counter("origin.nacks"),
@@ -143,10 +143,5 @@ fn produce(interest: &Interest, catalog: &Catalog, freshness: Span) -> Option<Da
         Some(_) => interest.name.prefix(3),
         None => interest.name.with_segment(0),
     };
-    let meta = MetaInfo {
-        content_type: None,
-        freshness_ms: Some(freshness.as_nanos() / 1_000_000),
-        final_block_id: Some(Name::default().with_segment(naming::segment_count(size) - 1)),
-    };
-    Some(Data::new(&name, &meta, &bytes)).filter(|data| interest.matches(data))
+    Some(naming::sign(&name, size, &bytes, freshness)).filter(|data| interest.matches(data))
 }

@@ -8,7 +8,7 @@ use super::{
     PROXY, System,
     audience::{Experience, Gauges, Habits},
     session::{Body, Packet, Peers, Session},
-    system::require_link,
+    system::{Ways, require_ways},
 };
 use crate::{
     engine::{self, Behaviour, Context, Event, Port, Setup},
@@ -33,6 +33,7 @@ const SEEK: u64 = 5;
 
 struct Config {
     system: Arc<System>,
+    proxies: Ways,
     habits: Habits,
     gauges: Gauges,
     requests: Requests,
@@ -44,7 +45,7 @@ struct Config {
 
 pub(crate) fn configure(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> {
     let (system, retransmissions) = System::shared(setup)?;
-    require_link(setup, &system.proxies, PROXY)?;
+    let proxies = require_ways(setup, &system.proxies, PROXY)?;
     let habits = Habits::read(setup.settings(), &system)?;
     setup.take_get();
     if habits.saves {
@@ -57,6 +58,7 @@ pub(crate) fn configure(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> 
             .map(|name| metrics.counter(name));
     let config = Arc::new(Config {
         system,
+        proxies,
         habits,
         gauges,
         requests,
@@ -72,7 +74,7 @@ async fn run(mut context: Context, config: Arc<Config>) {
     let mut client = Client {
         config: &config,
         random: context.stream("habits"),
-        proxies: Peers::new(&context, &config.system.proxies),
+        proxies: Peers::new(&config.proxies[&context.id()]),
         session: None,
         next: Gop { stream: 1, number: 0 },
         serial: 0,
@@ -86,7 +88,7 @@ async fn run(mut context: Context, config: Arc<Config>) {
     loop {
         let is_watching = client.session.is_some();
         match context.next_showing(|context| client.show(context)).await {
-            Event::Frame { port, frame } => client.receive(&context, port, &frame),
+            Event::Frame { port, frame } => client.receive(&context, port, frame),
             Event::Timer(SESSION) => client.session.iter_mut().for_each(Session::on_timer),
             Event::Timer(ARRIVE) if !is_watching => client.arrive(&context),
             Event::Timer(NEXT_GOP) => client.ask(&context, false, None),
@@ -123,8 +125,7 @@ struct Client<'a> {
     next: Gop,
     serial: u64,
     clock: Alarm,
-    /// Each with whether `get` made it.
-    open: VecDeque<(Request, engine::Request, bool)>,
+    open: VecDeque<(Request, engine::Request)>,
     /// Of the oldest open request. The bytes are kept only to be saved.
     received: u32,
     bytes: Vec<u8>,
@@ -139,7 +140,9 @@ impl Client<'_> {
                 as u32
         });
         self.jump(context, Gop { stream, number: 0 }, None);
-        habits.leave_after.map(|after| context.set_timer(after, LEAVE));
+        if let Some(after) = habits.leave_after {
+            context.set_timer(after, LEAVE);
+        }
         for ((after, _), token) in habits.seeks.iter().zip(SEEK..) {
             context.set_timer(*after, token);
         }
@@ -147,10 +150,9 @@ impl Client<'_> {
     }
 
     fn plan_seek(&mut self, context: &Context) {
-        self.config
-            .habits
-            .seek_interval
-            .map(|mean| context.set_timer(self.random.exponential(mean), RANDOM_SEEK));
+        if let Some(mean) = self.config.habits.seek_interval {
+            context.set_timer(self.random.exponential(mean), RANDOM_SEEK);
+        }
     }
 
     fn connect(&mut self, context: &Context) -> &mut Session {
@@ -168,14 +170,12 @@ impl Client<'_> {
 
     fn abandon(&mut self, context: &Context) {
         self.clock.cancel(context);
-        for (asked, request, is_typed) in self.open.drain(..) {
+        for (asked, request) in self.open.drain(..) {
             context.add(self.config.abandoned, request.is_measured().into());
-            is_typed.then(|| {
-                context.reply(format!(
-                    "stream {} was left before its first GoP came",
-                    asked.gop.stream
-                ))
-            });
+            if request.is_awaited() {
+                let stream = asked.gop.stream;
+                context.reply(format!("stream {stream} was left before its first GoP came"));
+            }
             request.fail();
         }
         (self.received, self.experience.ideal) = (0, None);
@@ -192,7 +192,9 @@ impl Client<'_> {
 
     fn leave(&mut self, context: &Context) {
         self.abandon(context);
-        self.session.take().into_iter().for_each(|session| session.close(context));
+        if let Some(session) = self.session.take() {
+            session.close(context);
+        }
     }
 
     fn ask(&mut self, context: &Context, flush: bool, typed: Option<u64>) {
@@ -206,11 +208,7 @@ impl Client<'_> {
             coarsest: *coarsest,
             flush,
         };
-        self.open.push_back((
-            request,
-            context.begin_request(self.config.requests).awaited(typed),
-            typed.is_some(),
-        ));
+        self.open.push_back((request, context.begin_request(self.config.requests).awaited(typed)));
         self.connect(context).send(context, Body::Request(request));
         (self.serial, self.next.number) = (self.serial + 1, self.next.number + 1);
         self.clock.on_fired();
@@ -233,22 +231,18 @@ impl Client<'_> {
         }
     }
 
-    fn receive(&mut self, context: &Context, port: Port, frame: &Frame) {
-        let Ok(packet) = Packet::decode(frame).inspect_err(|error| context.malformed(port, error))
-        else {
-            return;
-        };
+    fn receive(&mut self, context: &Context, port: Port, frame: Frame) {
+        let Some((way, packet)) = Packet::receive(context, port, frame) else { return };
         let Some(session) =
-            self.session.as_mut().filter(|session| session.owns(port, packet.tags()))
+            self.session.as_mut().filter(|session| session.owns(way, packet.tags()))
         else {
-            return packet.refusal().into_iter().for_each(|refusal| context.send(port, refusal));
+            return packet.refuse(context, way);
         };
         session.handle(context, packet);
         while let Some(message) = self.session.as_mut().and_then(Session::next_message) {
             match message {
                 Body::Fragment(fragment, payload) if self.take(context, &fragment, &payload) => {}
-                _ => context
-                    .malformed(port, "a message that is not the next fragment of the next GoP"),
+                _ => way.reject(context, "a message that is not the next fragment of the next GoP"),
             }
         }
     }
@@ -269,9 +263,7 @@ impl Client<'_> {
         self.received = fragment.offset + payload.len() as u32;
         self.bytes.truncate(fragment.offset as usize);
         self.bytes.extend_from_slice(if config.habits.saves { payload } else { &[] });
-        let Some((_, request, is_typed)) =
-            self.open.pop_front_if(|_| self.received == fragment.size)
-        else {
+        let Some((_, request)) = self.open.pop_front_if(|_| self.received == fragment.size) else {
             return true;
         };
 
@@ -285,14 +277,14 @@ impl Client<'_> {
             request.is_measured(),
         );
         context.add(config.bytes, if request.is_measured() { fragment.size.into() } else { 0 });
-        let (delay, Fragment { gop, scale, size, .. }) =
-            (request.complete().as_millis_f64(), fragment);
-        is_typed.then(|| {
+        let Fragment { gop, scale, size, .. } = fragment;
+        let (is_awaited, delay) = (request.is_awaited(), request.complete().as_millis_f64());
+        if is_awaited {
             context.reply(format!(
                 "stream {} began in {delay:.3} ms, with {size} bytes at scale {scale}",
                 gop.stream
-            ))
-        });
+            ));
+        }
         if config.habits.saves {
             context.save(std::mem::take(&mut self.bytes).into());
         }
@@ -309,7 +301,7 @@ impl Client<'_> {
         };
         json!({
             "state": "watching",
-            "proxy": context.network().name(context.peer(session.port)),
+            "proxy": context.network().name(session.way.peer(context)),
             "stream": self.next.stream,
             "GoP": self.next.number - 1,
             "open_requests": self.open.len(),

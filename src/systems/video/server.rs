@@ -31,7 +31,7 @@ pub(crate) fn configure(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> 
     Ok(Behaviour::new(move |context| run(context, config.clone())))
 }
 
-/// By port and client, which is also the token of the session's timer.
+/// By proxy and client, which is also the token of the session's timer.
 type Sessions = BTreeMap<u64, (Session, Backlog)>;
 
 async fn run(mut context: Context, config: Arc<Config>) {
@@ -41,13 +41,13 @@ async fn run(mut context: Context, config: Arc<Config>) {
             let row = |(key, (session, backlog)): (&u64, &(Session, Backlog))| {
                 let (network, client) =
                     (context.network(), config.system.seats[&(*key as u32)].node);
-                let proxy = network.name(context.peer(session.port));
+                let proxy = network.name(session.way.peer(context));
                 json!({"client": network.name(client), "proxy": proxy, "Mbit/s": session.rate(context.now()) / 1e6, "misses": backlog.misses()})
             };
             json!({"sessions": sessions.iter().map(row).collect::<Vec<_>>()})
         };
         let key = match context.next_showing(show).await {
-            Event::Frame { port, frame } => receive(&context, &config, &mut sessions, port, &frame),
+            Event::Frame { port, frame } => receive(&context, &config, &mut sessions, port, frame),
             Event::Timer(key) => {
                 sessions.get_mut(&key).map(|(session, _)| session.on_timer()).map(|()| key)
             }
@@ -59,15 +59,13 @@ async fn run(mut context: Context, config: Arc<Config>) {
             continue;
         };
         let is_alive = session.poll(&context, true, |most, sequence| {
-            backlog.next_fragment(&config.system.media, most, sequence).inspect(
-                |(fragment, payload)| {
-                    context.add(config.bytes, payload.len() as u64);
-                    context.add(
-                        config.prefetched_bytes,
-                        if fragment.is_prefetch { payload.len() as u64 } else { 0 },
-                    );
-                },
-            )
+            let (fragment, payload) =
+                backlog.next_fragment(&config.system.media, most, sequence)?;
+            context.add(config.bytes, payload.len() as u64);
+            if fragment.is_prefetch {
+                context.add(config.prefetched_bytes, payload.len() as u64);
+            }
+            Some((fragment, payload))
         });
         if !is_alive && let Some((session, _)) = sessions.remove(&key) {
             session.close(&context);
@@ -81,30 +79,28 @@ fn receive(
     config: &Config,
     sessions: &mut Sessions,
     port: Port,
-    frame: &Frame,
+    frame: Frame,
 ) -> Option<u64> {
-    let (system, packet) = (
-        &config.system,
-        Packet::decode(frame).inspect_err(|error| context.malformed(port, error)).ok()?,
-    );
+    let (system, (way, packet)) = (&config.system, Packet::receive(context, port, frame)?);
     let tags = packet.tags();
-    let key = (port.index() as u64) << 32 | u64::from(tags.client);
+    let key = (way.peer(context).index() as u64) << 32 | u64::from(tags.client);
     if packet.opens() && sessions.get(&key).is_none_or(|(session, _)| session.is_older_than(tags)) {
-        let seat = system
-            .seats
-            .get(&tags.client)
-            .ok_or_else(|| context.malformed(port, "a session for no client"))
-            .ok()?;
+        let Some(seat) = system.seats.get(&tags.client) else {
+            way.reject(context, "a session for no client");
+            return None;
+        };
         let session =
-            Session::open(context, port, tags.client, system.timeout, key, config.retransmissions);
+            Session::open(context, way, tags.client, system.timeout, key, config.retransmissions);
         let earlier = sessions
             .insert(key, (session.answering(tags, &seat.server_rate, system), Backlog::default()));
-        earlier.into_iter().for_each(|(session, _)| session.close(context));
+        if let Some((earlier, _)) = earlier {
+            earlier.close(context);
+        }
     }
     let Some((session, backlog)) =
-        sessions.get_mut(&key).filter(|(session, _)| session.owns(port, tags))
+        sessions.get_mut(&key).filter(|(session, _)| session.owns(way, tags))
     else {
-        context.send(port, packet.refusal()?);
+        packet.refuse(context, way);
         return None;
     };
     session.handle(context, packet);
@@ -118,7 +114,7 @@ fn receive(
                 backlog.handle_fetch(&system.media, fetch)
             }
             Body::Ping => {}
-            _ => context.malformed(port, "a message that is no fetch of a GoP that exists"),
+            _ => way.reject(context, "a message that is no fetch of a GoP that exists"),
         }
     }
     Some(key)

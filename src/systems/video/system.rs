@@ -8,6 +8,7 @@ use crate::{
     input::InputError,
     metrics::Counter,
     random::Random,
+    systems::ndn::routed::{Atlas, Way},
     units::{ByteSize, Probability, Span, Time},
     wire::video::Gop,
 };
@@ -82,22 +83,24 @@ impl System {
     }
 }
 
-/// Refuses a node of this group that has no link to any of `others`, which are of kind `role`.
-pub(super) fn require_link(
+/// For each node of a group, the ways on which it can open a session.
+pub(super) type Ways = BTreeMap<NodeId, Arc<[Way]>>;
+
+/// Refuses a node of this group that reaches none of `others`, which are of kind `role`.
+pub(super) fn require_ways(
     setup: &Setup<'_>,
     others: &[NodeId],
     role: &str,
-) -> Result<(), InputError> {
-    let network = setup.network();
-    let is_alone = |node: &&NodeId| {
-        network.ports(**node).all(|port| others.binary_search(&network.peer(**node, port)).is_err())
+) -> Result<Ways, InputError> {
+    let atlas = Atlas::new(setup, others);
+    let ways_of = |node: &NodeId| match atlas.ways_from(*node) {
+        none if none.is_empty() => Err(setup.settings().table_error(format!(
+            "{} needs a link to a {role}, or to NDN routers that lead to one",
+            setup.network().name(*node)
+        ))),
+        ways => Ok((*node, ways.into())),
     };
-    let alone = setup.nodes().iter().find(is_alone);
-    alone.map_or(Ok(()), |node| {
-        Err(setup
-            .settings()
-            .table_error(format!("{} needs a link to a {role}", network.name(*node))))
-    })
+    setup.nodes().iter().map(ways_of).collect()
 }
 
 fn read_seats(setup: &Setup<'_>) -> Result<BTreeMap<u32, Seat>, InputError> {

@@ -10,17 +10,30 @@ import { askInRounds } from "./rounds.js";
 /** @import {Scene} from "../paint.js" */
 /** @import {Run} from "../run.js" */
 /**
- * @typedef {{time_s: number, content: string, from: string}} Served
+ * @typedef {{time_s: number, content: string, from: string, tier: string}} Served
  * @typedef {{region: string, "latest requests": Served[], _regions: import("./regions.js").Centre[]}} Detail
  */
 
-/** What a terminal calls the sources that are no neighbour. */
-const [OWN, BASE] = ["its own cache", "the base station"];
+/** What a terminal calls all that comes over its link. */
+const BASE = "the base station";
 const [OWN_COLOUR, NEIGHBOUR_COLOUR] = [colourOf(0), colourOf(1)];
+/** The tiers beyond the neighbours, with their colours and names, for a topology that stacks systems. */
+const FURTHER = [
+  ["edge", colourOf(2), "edge servers"],
+  ["router", colourOf(4), "a router"],
+  ["satellite", colourOf(5), "a satellite"],
+];
 /** For so many virtual seconds an arrow stays. After that, the two may be far apart. */
 const ARROW_S = 30;
 /** With more terminals than this, their links would cover the map. */
 const MAX_LINKED = 20;
+/** In a crowd, terminals have names from so many pixels a unit on. */
+const NAMED_SCALE = 60;
+
+/** @type {(run: Run) => boolean} */
+function isStacked({ topology }) {
+  return topology.nodes.some(({ role }) => role === "edge-server" || role === "leo-gateway");
+}
 
 /** @type {(pen: CanvasRenderingContext2D, scene: Scene, pairs: number[][]) => void} */
 function join(pen, { x, y }, pairs) {
@@ -44,6 +57,7 @@ function layer(run, terminals, redraw) {
   const isTerminal = (/** @type {number} */ node) => nodes[node].role === "terminal";
   const isUp = (/** @type {number} */ node) => run.status(node).name === "up";
   const bases = nodes.flatMap(({ role }, node) => (role === "base-station" ? [node] : []));
+  const further = isStacked(run) ? FURTHER : [];
   const backhaul = links.flatMap((ends, link) => (ends.some(isTerminal) ? [] : [link]));
   /** @type {(some: number[]) => number[][]} */
   const working = (some) => some.filter((link) => !run.isCut(link)).map((link) => links[link]);
@@ -96,12 +110,15 @@ function layer(run, terminals, redraw) {
         "Last served by",
         swatch(OWN_COLOUR, "its own cache (ringed)"),
         swatch(NEIGHBOUR_COLOUR, `a neighbour (arrow for ${ARROW_S} s)`),
-        swatch("var(--wire)", "the base station"),
+        ...further.map(([, colour, name]) => swatch(colour, name)),
+        swatch("var(--wire)", further.length ? "the origin" : BASE),
       ),
       h("span", { className: "row trip" }, about),
     ),
     linkOpacity: () => Number(linked.checked),
     named: () => bases.slice(0, MAX_LINKED),
+    leavesNameless: (node, { scale }) =>
+      terminals.length > MAX_LINKED && isTerminal(node) && scale < NAMED_SCALE,
     paints: (node) => latestOf(node) !== undefined,
     under: (pen, scene, colours) => paintRegions(pen, scene, colours, regions ?? []),
     between(pen, scene, colours) {
@@ -109,8 +126,12 @@ function layer(run, terminals, redraw) {
       Object.assign(pen, { strokeStyle: colours.wire, lineWidth: 2 });
       if (!linked.checked) join(pen, scene, working(backhaul));
       pen.strokeStyle = colours.soft;
-      if (node !== null && latestOf(node)?.from === BASE)
-        join(pen, scene, working(run.linksOf[node]));
+      const latest = node === null ? undefined : latestOf(node);
+      if (node !== null && (latest?.from === BASE || latest?.tier === "edge")) {
+        const isUsed = (/** @type {number[]} */ ends) =>
+          ends.some((end) => nodes[end].role === "edge-server") === (latest.tier === "edge");
+        join(pen, scene, working(run.linksOf[node]).filter(isUsed));
+      }
       pen.fillStyle = NEIGHBOUR_COLOUR;
       for (const [to, detail] of known) {
         detail["latest requests"].forEach(({ time_s, from: name }, i) => {
@@ -123,21 +144,25 @@ function layer(run, terminals, redraw) {
       }
     },
     over(pen, { x, y, radius }, colours) {
-      const [base, neighbour, own, rings] = Array.from({ length: 4 }, () => new Path2D());
+      const tiers = [["own", OWN_COLOUR], ["neighbour", NEIGHBOUR_COLOUR], ...further];
+      const paths = new Map(tiers.map(([tier]) => [tier, new Path2D()]));
+      const [base, rings] = [new Path2D(), new Path2D()];
       /** @type {(path: Path2D, node: number, r: number) => void} */
       const disc = (path, node, r) => {
         path.moveTo(x[node] + r, y[node]);
         path.arc(x[node], y[node], r, 0, 2 * Math.PI);
       };
       for (const node of terminals.filter(isUp)) {
-        const from = latestOf(node)?.from;
-        if (from === BASE) disc(base, node, radius * 0.75);
-        else if (from) disc(from === OWN ? own : neighbour, node, radius);
-        if (from === OWN) disc(rings, node, radius + 2.5);
+        const tier = latestOf(node)?.tier;
+        if (!tier) continue;
+        const path = paths.get(tier);
+        disc(path ?? base, node, path ? radius : radius * 0.75);
+        if (tier === "own") disc(rings, node, radius + 2.5);
       }
       Object.assign(pen, { fillStyle: colours.wire }).fill(base);
-      Object.assign(pen, { fillStyle: NEIGHBOUR_COLOUR }).fill(neighbour);
-      Object.assign(pen, { fillStyle: OWN_COLOUR }).fill(own);
+      [...paths.values()].forEach((path, i) =>
+        Object.assign(pen, { fillStyle: tiers[i][1] }).fill(path),
+      );
       Object.assign(pen, { strokeStyle: OWN_COLOUR, lineWidth: 1.5 }).stroke(rings);
     },
   };
@@ -158,5 +183,11 @@ function share(title, ratio) {
 export const d2d = {
   covers: ({ role }) => role === "terminal",
   layer,
+  async load(run) {
+    if (!isStacked(run)) return {};
+    const titles = ["Own", "Neighbour", "Edge", "Router", "Satellite", "Origin"];
+    const charts = titles.map((title) => share(title, `served.${title.toLowerCase()}_ratio`));
+    return { sumsUp: true, charts };
+  },
   charts: [share("Own cache", "d2d.own_hit_ratio"), share("Neighbour", "d2d.neighbour_hit_ratio")],
 };

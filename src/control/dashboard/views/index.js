@@ -14,12 +14,13 @@ import { video } from "./video.js";
  * @typedef {object} View
  * @property {(node: NodeFacts) => boolean} covers
  * @property {import("../charts.js").Chart[]} charts
+ * @property {boolean} [sumsUp] Whether its charts stand for those of all views.
  * @property {(run: Run) => Promise<Partial<View>>} [load]
  *   Fetches what the view needs before the page is built, and gives the members that depend on it.
  * @property {(section: HTMLElement, run: Run, nodes: number[]) => void} [mount]
  *   Fills a panel of its own, given the nodes that it covers.
  * @property {(topology: Topology) => import("../places.js").Places} [places]
- *   Says where every node is on the map. The first view that has this decides.
+ *   Says where every node is on the map. If the world and the radio both do, each gets a map.
  * @property {(run: Run, nodes: number[], redraw: () => void) => Layer} [layer]
  *   Draws on the map. A new state, a selection and motion redraw it anyway.
  */
@@ -32,6 +33,8 @@ import { video } from "./video.js";
  * @property {(node: number) => boolean} [paints] Whether the layer draws that node while it is up.
  * @property {(node: number) => boolean} [hides] Whether it leaves that node out, so a click misses it.
  * @property {() => number[]} [named] Nodes whose names are shown even in a crowd.
+ * @property {(node: number, scene: import("../paint.js").Scene) => boolean} [leavesNameless]
+ *   Whether that node goes without its name, even if there is room.
  * @property {(scene: import("../paint.js").Scene) => number} [linkOpacity]
  *   Of the links that work. At 0 a click misses them.
  *

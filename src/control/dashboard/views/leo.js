@@ -114,7 +114,7 @@ function layer(run, sky, orbits, redraw) {
     ),
     paints: (node) => boxes[node] !== undefined,
     hides: (node) => boxes[node]?.checked === false && !trip.named?.().includes(node),
-    named: trip.named,
+    named: () => [...(trip.named?.() ?? []), ...sky.gateways.map(({ node }) => node)],
     linkOpacity(scene) {
       if (!satellites.checked) return 0;
       const count = sky.satellites.filter(({ node }) => isInView(scene, node, 0)).length;

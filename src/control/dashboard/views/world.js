@@ -12,7 +12,7 @@ const PACE = 0.1;
 const PER_ROW = 36;
 
 /** @type {(topology: Topology, sky: Sky, orbits: Orbits) => import("../places.js").Places} */
-export function onWorld({ nodes }, { satellites, cells, origins }, orbits) {
+export function onWorld({ nodes }, { satellites, cells, origins, gateways }, orbits) {
   const [x, y] = [new Float64Array(nodes.length), new Float64Array(nodes.length)];
   /** @type {(node: number, latitude: number, longitude: number) => void} */
   const put = (node, latitude, longitude) => {
@@ -24,14 +24,17 @@ export function onWorld({ nodes }, { satellites, cells, origins }, orbits) {
     satellites.forEach(({ node }, i) => put(node, orbits.latitude(i), orbits.longitude(i)));
   };
   moveTo(NaN);
-  for (const { node, latitude, longitude } of [...cells, ...origins])
+  for (const { node, latitude, longitude } of [...cells, ...origins, ...gateways])
     put(node, latitude, longitude);
-  // Nodes of other systems have no place on Earth, so they go in rows below it.
-  const placed = new Set([...satellites, ...cells, ...origins].map(({ node }) => node));
+  // Nodes of other systems have no place on Earth. They go in rows below it, unless they have a map of their own.
+  const placed = new Set(
+    [...satellites, ...cells, ...origins, ...gateways].map(({ node }) => node),
+  );
+  const row = nodes.some(({ track }) => track) ? NaN : -100;
   [...nodes.keys()]
     .filter((node) => !placed.has(node))
     .forEach((node, i) =>
-      put(node, -100 - UNIT * Math.floor(i / PER_ROW), UNIT * ((i % PER_ROW) + 0.5) - 180),
+      put(node, row - UNIT * Math.floor(i / PER_ROW), row && UNIT * ((i % PER_ROW) + 0.5) - 180),
     );
   const known = y.filter(Number.isFinite);
   const top = known.reduce((a, b) => Math.min(a, b), -72 / UNIT);

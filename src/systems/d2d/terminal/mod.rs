@@ -1,6 +1,8 @@
-//! The node kind `terminal`: it tries its own cache, then its neighbours, then the base station.
+//! The node kind `terminal`: it tries its own cache, its neighbours, any edge servers, and then the base station.
 
 mod keeper;
+mod settings;
+mod tiers;
 
 use std::{collections::VecDeque, sync::Arc};
 
@@ -8,108 +10,44 @@ use bytes::Bytes;
 use keeper::Keeper;
 use rustc_hash::FxHashMap;
 use serde_json::{Value, json};
-use smallvec::SmallVec;
+use settings::Config;
+pub(crate) use tiers::TIERS;
+use tiers::Tier;
 
-use super::System;
 use crate::{
-    cache::Capacity,
     engine::{Behaviour, Context, Event, NodeId, Request, Setup},
-    input::{InputError, unknown},
+    input::InputError,
     link::Addressed,
-    metrics::{Counter, Requests},
+    random::Random,
     systems::{
-        demand::MAX_OPEN,
-        ndn::{FetchConfig, FetchError, Uplink, hop::Hop, naming},
+        demand::{self, Waiting},
+        edge::asker::{Asker, Finding},
+        ndn::{
+            FetchError, Uplink,
+            hop::Hop,
+            naming,
+            probes::{self, Probed, Probes},
+        },
     },
-    units::{Frequency, Time},
+    units::Time,
     wire::{
-        Envelope, Frame, Message,
-        holding::Holding,
+        Envelope, Frame,
         ndn::{Body, Data, Headers, Interest, Nack, Packet},
     },
-    workload::content,
 };
 
-/// Timer tokens.
-const NEXT_REQUEST: u64 = 0;
-const UPLINK: u64 = 1;
-const SEARCH_OVER: u64 = 2;
+/// Timer tokens, above those of the [`Asker`].
+const NEXT_REQUEST: u64 = u64::MAX;
+const UPLINK: u64 = u64::MAX - 1;
+const PROBE_OVER: u64 = u64::MAX - 2;
 
 /// How many of its latest requests a terminal shows.
 const REMEMBERED: usize = 5;
 
-struct Config {
-    system: Arc<System>,
-    rate: Option<Frequency>,
-    capacity: usize,
-    /// The only region that it plans for.
-    destination: Option<usize>,
-    fetch: FetchConfig,
-    requests: Requests,
-    hits: Counter,
-    own_hits: Counter,
-    neighbour_hits: Counter,
-    fallbacks: Counter,
-    served_bytes: Counter,
-    corrupt: Counter,
-}
-
 pub(crate) fn configure(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> {
     setup.use_radio();
     setup.take_get();
-    let (system, settings) = (System::shared(setup)?, setup.settings());
-    let capacity = match settings.require("capacity", "20")? {
-        Capacity::Count(count) => count,
-        Capacity::Bytes(bytes) => bytes / setup.catalog().size_of(1).unwrap_or(1),
-    } as usize;
-    let region = |name: String| {
-        system.names.iter().position(|other| *other == name).ok_or_else(|| {
-            settings.error(
-                "destination",
-                unknown("region", &name, system.names.iter().map(String::as_str)),
-            )
-        })
-    };
-    let (rate, destination, mut fetch) = (
-        settings.get("rate")?,
-        settings.get("destination")?.map(region).transpose()?,
-        FetchConfig::read(settings)?,
-    );
-    let arrives = |node: &&crate::engine::NodeId| {
-        let legs = super::route::legs(setup.network().track(**node), &system.centres);
-        destination.is_none_or(|region| legs.iter().any(|leg| leg.region == region))
-    };
-    if let Some(node) = setup.nodes().iter().find(|node| !arrives(node)) {
-        let name = setup.network().name(*node);
-        return Err(settings.error("destination", format!("the route of {name} never enters it")));
-    }
-    // A neighbour that goes silent takes one try.
-    fetch.retries += 1;
-    let metrics = setup.metrics();
-    let requests = metrics.requests("d2d", "latency_ms");
-    let [hits, own_hits, neighbour_hits] = ["hit", "own_hit", "neighbour_hit"].map(|name| {
-        let hits = metrics.hidden_counter(&format!("d2d.{name}s"));
-        metrics.ratio(&format!("d2d.{name}_ratio"), hits, requests.completed);
-        hits
-    });
-    let [fallbacks, served_bytes, corrupt] =
-        ["d2d.fallbacks", "d2d.served_bytes", "d2d.corrupt"].map(|name| metrics.counter(name));
-    metrics.detail_constant("d2d.demand_is_synthetic", u8::from(system.is_synthetic).into());
-    metrics.constant("d2d.share_filled", system.share_missing);
-    let config = Arc::new(Config {
-        system,
-        rate,
-        capacity,
-        destination,
-        fetch,
-        requests,
-        hits,
-        own_hits,
-        neighbour_hits,
-        fallbacks,
-        served_bytes,
-        corrupt,
-    });
+    let config = Arc::new(Config::read(setup)?);
     Ok(Behaviour::new(move |context| run(context, config.clone())))
 }
 
@@ -117,145 +55,141 @@ async fn run(mut context: Context, config: Arc<Config>) {
     let mut terminal = Terminal {
         config: &config,
         keeper: Keeper::new(&context, &config.system, config.capacity, config.destination),
+        probes: Probes::new(PROBE_OVER),
+        edge: config.edge.as_ref().map(|edge| Asker::new(&context, edge).into()),
         uplink: Uplink::new(&context, config.fetch, UPLINK),
         wanted: FxHashMap::default(),
         open: 0,
-        searches: VecDeque::new(),
         latest: VecDeque::new(),
     };
     let (mut random, mut scratch) = (context.stream("requests"), Vec::new());
-    config.rate.map(|rate| context.set_timer(random.exponential(rate.period()), NEXT_REQUEST));
+    terminal.plan_request(&context, &mut random);
     loop {
         match context.next_showing(|context| terminal.show(context)).await {
             Event::Radio { from, addressed: Addressed::All, frame } => {
-                terminal.handle_search(&context, from, &frame)
+                probes::answer(&context, from, &frame, |name| {
+                    naming::parse(name).is_some_and(|(content, _)| terminal.keeper.holds(content))
+                });
             }
             Event::Radio { from, frame, .. } => {
-                terminal.receive(&context, Hop::Station(from), &frame)
+                terminal.receive(&context, Hop::Station(from), &frame);
             }
             Event::Frame { port, frame } => terminal.receive(&context, Hop::Link(port), &frame),
             Event::Timer(NEXT_REQUEST) => {
-                let (region, slot) = (
-                    terminal.keeper.region(context.now()),
-                    config.system.position(context.now()) as usize,
-                );
-                config
-                    .system
-                    .demand
-                    .draw(region, slot, &mut scratch, &mut random)
-                    .inspect(|content| terminal.begin(&context, *content, false));
-                config
-                    .rate
-                    .map(|rate| context.set_timer(random.exponential(rate.period()), NEXT_REQUEST));
+                let (system, now) = (&config.system, context.now());
+                let (region, slot) = (terminal.keeper.region(now), system.position(now) as usize);
+                if let Some(content) = system.demand.draw(region, slot, &mut scratch, &mut random) {
+                    terminal.begin(&context, content, false);
+                }
+                terminal.plan_request(&context, &mut random);
             }
             Event::Timer(UPLINK) => terminal.uplink.handle_timer(&context),
-            Event::Timer(SEARCH_OVER) => {
-                if let Some((began, content)) = terminal.searches.pop_front() {
-                    terminal.end_search(&context, content, |since| since == began, None);
+            Event::Timer(PROBE_OVER) => {
+                let probed = terminal.probes.handle_timer(&context);
+                terminal.end_probe(&context, probed);
+            }
+            Event::Timer(token) => {
+                if let Some(edge) = &mut terminal.edge {
+                    edge.handle_timer(&context, token);
                 }
             }
             Event::Get(content) => terminal.begin(&context, content, true),
             _ => {}
         }
-        while let Some((content, result)) = terminal.poll(&context) {
-            terminal.finish(&context, content, &result);
-        }
+        terminal.settle(&context);
     }
 }
 
 /// A content that is under way.
 #[derive(Default)]
 struct Wanted {
-    /// With whether `get` made each.
-    requests: SmallVec<[(Request, bool); 1]>,
-    searching_since: Option<Time>,
+    requests: Waiting,
     /// Until it fails.
     neighbour: Option<NodeId>,
     /// How many segments the neighbour has been asked for.
     asked: u64,
     has_fallen_back: bool,
     segments: Vec<Data>,
+    /// The farthest that a segment has come from.
+    tier: Option<Tier>,
 }
 
 struct Terminal<'a> {
     config: &'a Config,
     keeper: Keeper<'a>,
+    probes: Probes,
+    edge: Option<Box<Asker<'a>>>,
     uplink: Uplink,
     wanted: FxHashMap<u64, Wanted>,
     open: usize,
-    /// When each search began, and its content, in the order of their timers.
-    searches: VecDeque<(Time, u64)>,
-    /// When, which content, and who served it: itself, a neighbour, or the network.
-    latest: VecDeque<(Time, u64, Option<NodeId>)>,
+    /// When, which content, and who served it.
+    latest: VecDeque<(Time, u64, Tier)>,
 }
 
 impl Terminal<'_> {
-    fn begin(&mut self, context: &Context, content: u64, is_typed: bool) {
-        let request = context.begin_request(self.config.requests);
-        if self.keeper.read(content).is_some() {
-            return self.complete(context, content, (request, is_typed), Some(context.id()), "");
-        } else if self.open >= MAX_OPEN {
-            is_typed.then(|| {
-                context.reply(format!("content {content} failed: {MAX_OPEN} requests are open"))
-            });
-            return;
+    fn plan_request(&self, context: &Context, random: &mut Random) {
+        if let Some(rate) = self.config.rate {
+            context.set_timer(random.exponential(rate.period()), NEXT_REQUEST);
         }
+    }
+
+    fn begin(&mut self, context: &Context, content: u64, is_typed: bool) {
+        let request = demand::begin(context, self.config.requests, content, is_typed);
+        if self.keeper.read(content).is_some() {
+            return self.complete(context, content, request, Tier::Own, "");
+        }
+        let Some(request) = demand::admit(request, self.open) else { return };
         self.open += 1;
         let wanted = self.wanted.entry(content).or_default();
-        wanted.requests.push((request.awaited(is_typed.then_some(content)), is_typed));
+        wanted.requests.push(request);
         if wanted.requests.len() > 1 {
-        } else if context.network().has_radio(context.id()) {
-            context.broadcast(naming::probe(content));
-            context.set_timer(self.config.system.patience, SEARCH_OVER);
-            wanted.searching_since = Some(context.now());
-            self.searches.push_back((context.now(), content));
+            return;
+        }
+        if context.network().has_radio(context.id()) {
+            self.probes.begin(context, content, self.config.system.patience);
         } else {
-            self.uplink.fetch(context, content);
+            self.look_further(context, content);
         }
     }
 
-    fn end_search(
-        &mut self,
-        context: &Context,
-        content: u64,
-        is_meant: impl Fn(Time) -> bool,
-        neighbour: Option<NodeId>,
-    ) {
-        if let Some(wanted) = self.wanted.get_mut(&content)
-            && wanted.searching_since.take_if(|since| is_meant(*since)).is_some()
-        {
-            wanted.neighbour = neighbour;
-            self.uplink.fetch(context, content);
+    fn end_probe(&mut self, context: &Context, probed: Option<Probed>) {
+        let Some(Probed { content, holder, .. }) = probed else { return };
+        match self.wanted.get_mut(&content) {
+            Some(wanted) if holder.is_some() => {
+                wanted.neighbour = holder;
+                self.uplink.fetch(context, content);
+            }
+            _ => self.look_further(context, content),
         }
     }
 
-    fn handle_search(&self, context: &Context, from: NodeId, frame: &Frame) {
-        let asked =
-            Interest::decode_usual(frame.head()).and_then(|interest| naming::parse(&interest.name));
-        asked.filter(|(content, _)| self.keeper.holds(*content)).inspect(|(content, _)| {
-            context.transmit(from, Holding { content: *content }.to_frame())
-        });
+    /// No neighbour has it.
+    fn look_further(&mut self, context: &Context, content: u64) {
+        if !self.edge.as_mut().is_some_and(|edge| edge.ask(context, content, false)) {
+            self.uplink.fetch(context, content);
+        }
     }
 
     fn receive(&mut self, context: &Context, from: Hop, frame: &Frame) {
-        if Envelope::starts(frame) {
-            return match (Envelope::parse(frame).and_then(|envelope| envelope.read()), from) {
-                (Ok(Holding { content }), Hop::Station(neighbour)) => {
-                    self.end_search(context, content, |_| true, Some(neighbour))
-                }
-                (Ok(_), _) => {
-                    from.reject(context, &"an answer to a search that did not come by radio")
-                }
-                (Err(error), _) => from.reject(context, &error),
-            };
+        match (from, &mut self.edge) {
+            _ if !Envelope::starts(frame) => self.handle_packet(context, from, frame),
+            (Hop::Station(neighbour), _) => {
+                let probed = self.probes.handle_answer(context, neighbour, frame);
+                self.end_probe(context, probed);
+            }
+            (Hop::Link(port), Some(edge)) => edge.handle_frame(context, port, frame),
+            _ => from.reject(context, &"an envelope from neither a neighbour nor an edge server"),
         }
+    }
+
+    fn handle_packet(&mut self, context: &Context, from: Hop, frame: &Frame) {
         let Ok(packet) = Packet::decode(frame).inspect_err(|error| from.reject(context, error))
         else {
             return;
         };
         match &packet.body {
             Body::Interest(interest) if packet.headers.nack.is_none() => {
-                self.serve(context, from, interest)
+                self.serve(context, from, interest);
             }
             // The neighbour no longer holds it, so there is no need to wait for the timeout.
             Body::Interest(interest) => {
@@ -265,13 +199,18 @@ impl Terminal<'_> {
                     self.uplink.fetcher().hurry(context.now());
                 }
             }
-            Body::Data(data)
+            Body::Data(data) => {
                 if self.uplink.handle_packet(context, from, &packet)
-                    && self.uplink.fetcher().take_received() > 0 =>
-            {
-                let wanted = naming::parse(data.name())
-                    .and_then(|(content, _)| self.wanted.get_mut(&content));
-                wanted.into_iter().for_each(|wanted| wanted.segments.push(data.clone()));
+                    && self.uplink.fetcher().take_received() > 0
+                    && let Some((content, _)) = naming::parse(data.name())
+                    && let Some(wanted) = self.wanted.get_mut(&content)
+                {
+                    wanted.segments.push(data.clone());
+                    wanted.tier = wanted.tier.max(Some(match from {
+                        Hop::Station(neighbour) => Tier::Neighbour(neighbour),
+                        _ => Tier::upstream(packet.headers.cache_hit),
+                    }));
+                }
             }
             _ => {}
         }
@@ -292,6 +231,28 @@ impl Terminal<'_> {
         to.send(context, frame);
     }
 
+    /// Acts on what the edge servers and the fetcher have come to.
+    fn settle(&mut self, context: &Context) {
+        while let Some(finding) = self.edge.as_mut().and_then(|edge| edge.poll()) {
+            match finding {
+                Finding::Lacking(content) => self.uplink.fetch(context, content),
+                Finding::Restored(content, bytes) => {
+                    if let Some(wanted) = self.wanted.get_mut(&content) {
+                        wanted.segments = naming::segments(content, &bytes);
+                        wanted.tier = Some(Tier::Edge);
+                    }
+                    self.finish(context, content, &Ok(bytes));
+                }
+            }
+        }
+        while let Some((content, result)) = self.poll(context) {
+            if let Some(edge) = &mut self.edge {
+                edge.handle_fetched(context, content, &result);
+            }
+            self.finish(context, content, &result);
+        }
+    }
+
     /// Segments are first asked for in order. One that comes up again has timed out, and then the rest come from the base station.
     fn poll(&mut self, context: &Context) -> Option<(u64, Result<Bytes, FetchError>)> {
         let Self { config, uplink, wanted, .. } = self;
@@ -303,40 +264,28 @@ impl Terminal<'_> {
                 context.count(config.fallbacks);
             }
             wanted.asked += 1;
-            let hop = wanted
-                .neighbour
-                .map(Hop::Station)
-                .or_else(|| Some(Hop::Link(context.next_hops(&interest.name).first()?.port)));
-            hop.inspect(|hop| hop.send(context, interest.encode().into()));
+            let base = || Some(Hop::Link(context.next_hops(&interest.name).first()?.port));
+            if let Some(hop) = wanted.neighbour.map(Hop::Station).or_else(base) {
+                hop.send(context, interest.encode().into());
+            }
         })
     }
 
     fn finish(&mut self, context: &Context, content: u64, result: &Result<Bytes, FetchError>) {
-        let Wanted { requests, neighbour, has_fallen_back, mut segments, .. } =
+        let Wanted { requests, has_fallen_back, mut segments, tier, .. } =
             self.wanted.remove(&content).unwrap_or_default();
         self.open -= requests.len();
-        let bytes = match result {
-            Ok(bytes) => bytes,
+        let verdict = match result {
+            Ok(bytes) => demand::verify(context, self.config.corrupt, content, bytes),
             Err(error) => {
-                return requests.into_iter().for_each(|(request, is_typed)| {
-                    request.fail();
-                    is_typed.then(|| context.reply(format!("content {content} failed: {error}")));
-                });
+                return requests.into_iter().for_each(|request| request.fail_because(error));
             }
         };
-        let is_intact =
-            content::is_intact(content, context.catalog().size_of(content).unwrap_or(0), bytes);
-        context.add_always(self.config.corrupt, (!is_intact).into());
-        let remark = if !is_intact {
-            ", CORRUPT"
-        } else if has_fallen_back {
-            ", after a neighbour failed"
-        } else {
-            ""
-        };
-        requests
-            .into_iter()
-            .for_each(|request| self.complete(context, content, request, neighbour, remark));
+        let after = if has_fallen_back { ", after a neighbour failed" } else { "" };
+        let (tier, remark) = (tier.unwrap_or(Tier::Origin), format_args!(": {verdict}{after}"));
+        for request in requests {
+            self.complete(context, content, request, tier, remark);
+        }
         segments.sort_by_cached_key(|data| naming::parse(data.name()));
         self.keeper.offer(context.now(), content, segments);
     }
@@ -345,49 +294,46 @@ impl Terminal<'_> {
         &mut self,
         context: &Context,
         content: u64,
-        (request, is_typed): (Request, bool),
-        server: Option<NodeId>,
-        remark: &str,
+        request: Request,
+        tier: Tier,
+        remark: impl std::fmt::Display,
     ) {
-        if let Some(server) = server.filter(|_| request.is_measured()) {
-            context.count(self.config.hits);
-            context.count(if server == context.id() {
-                self.config.own_hits
-            } else {
-                self.config.neighbour_hits
-            });
+        let (is_measured, is_awaited) = (request.is_measured(), request.is_awaited());
+        let latency = request.complete();
+        if is_measured {
+            self.config.census.count(context, content, tier, latency);
         }
-        let latency = request.complete().as_millis_f64();
-        is_typed.then(|| {
+        if is_awaited {
+            let (sender, source, ms) =
+                (tier.sender(context), tier.remark(), latency.as_millis_f64());
             context.reply(format!(
-                "content {content} came from {} in {latency:.3} ms{remark}",
-                source(context, server)
-            ))
-        });
+                "content {content} came from {sender}{source} in {ms:.3} ms{remark}"
+            ));
+        }
         self.latest.truncate(REMEMBERED - 1);
-        self.latest.push_front((context.now(), content, server));
+        self.latest.push_front((context.now(), content, tier));
     }
 
     fn show(&self, context: &Context) -> Value {
-        let system = &self.config.system;
-        let request = |(at, content, server): &(Time, u64, Option<NodeId>)| json!({"time_s": at.as_secs_f64(), "content": content.to_string(), "from": source(context, *server)});
+        let (system, contents) = (&self.config.system, self.keeper.contents());
+        let request = |(at, content, tier): &(Time, u64, Tier)| {
+            json!({
+                "time_s": at.as_secs_f64(),
+                "content": content.to_string(),
+                "from": tier.sender(context),
+                "tier": tier.name(),
+            })
+        };
+        let regions = system.names.iter().zip(&system.centres);
         json!({
             "policy": system.policy_name(),
             "region": system.names[self.keeper.region(context.now())],
             "capacity": self.config.capacity,
-            "held": self.keeper.contents().len(),
-            "contents": self.keeper.contents().take(200).map(|content| content.to_string()).collect::<Vec<_>>().join(" "),
+            "held": contents.len(),
+            "contents": contents.take(200).map(|id| id.to_string()).collect::<Vec<_>>().join(" "),
             "open_requests": self.open,
             "latest requests": self.latest.iter().map(request).collect::<Vec<_>>(),
-            "_regions": system.names.iter().zip(&system.centres).map(|(name, centre)| json!([name, centre.x, centre.y])).collect::<Vec<_>>(),
+            "_regions": regions.map(|(name, at)| json!([name, at.x, at.y])).collect::<Vec<_>>(),
         })
-    }
-}
-
-fn source(context: &Context, server: Option<NodeId>) -> &str {
-    match server {
-        Some(server) if server == context.id() => "its own cache",
-        Some(neighbour) => context.network().name(neighbour),
-        None => "the base station",
     }
 }

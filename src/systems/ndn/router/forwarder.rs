@@ -26,6 +26,8 @@ const LONGEST_LIFETIME: Span = Span::from_secs(3_600);
 const SPARE_ENTRIES: usize = 8;
 pub(crate) const FROM_OWN_CACHE: u64 = 1;
 const FROM_UPSTREAM_CACHE: u64 = 2;
+/// A gateway sets it, and routers pass it on.
+pub(crate) const FROM_SATELLITE: u64 = 3;
 
 pub(crate) type Hops = SmallVec<[Hop; 4]>;
 
@@ -386,7 +388,7 @@ impl Forwarder {
                     }
                     served.push(waiter);
                 }
-                let cache_hit = cache_hit.map(|_| FROM_UPSTREAM_CACHE);
+                let cache_hit = cache_hit.map(|hit| hit.clamp(FROM_UPSTREAM_CACHE, FROM_SATELLITE));
                 around.send_data(record.hop, &data, record.token.clone(), cache_hit);
             }
             if self.spare.len() < SPARE_ENTRIES {

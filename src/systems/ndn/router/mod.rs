@@ -13,7 +13,7 @@ mod tests;
 
 use std::{collections::BTreeMap, sync::Arc};
 
-pub(crate) use forwarder::{FROM_OWN_CACHE, Forwarder, Hops, Stat, Surroundings};
+pub(crate) use forwarder::{FROM_OWN_CACHE, FROM_SATELLITE, Forwarder, Hops, Stat, Surroundings};
 use forwarder::{data_frame, is_localhost};
 use rib::Rib;
 use settings::Config;
@@ -21,6 +21,7 @@ pub(crate) use settings::Core;
 
 use super::{
     hop::Hop,
+    routed,
     steering::{ADVERT_TIMER, PERIOD_TIMER, RELAY_TIMER, Steer},
 };
 use crate::{
@@ -31,14 +32,16 @@ use crate::{
     systems::alarm::Alarm,
     units::Time,
     wire::{
-        Frame,
+        Envelope, Frame,
         ndn::{Body, Data, Interest, Name, Packet, Reassembler, tlv},
     },
 };
 
 pub(crate) const KIND: &str = "ndn-router";
+/// The kinds that run this router. The second is that of `d2d`, which adds a [`Meter`].
+pub(crate) const KINDS: [&str; 2] = [KIND, "base-station"];
 
-/// Counts the bytes that come over links.
+/// Counts the bytes of NDN that come over links.
 pub(crate) struct Meter {
     pub(crate) bytes: Counter,
     /// The peers whose frames do not count, in order.
@@ -74,6 +77,7 @@ async fn run(mut context: Context, config: Arc<Config>) {
     loop {
         let event = context.next_showing(|context| show::show(&router, context)).await;
         if let (Some(meter), Event::Frame { port, frame }) = (&config.meter, &event)
+            && !Envelope::starts(frame)
             && meter.exempt.binary_search(&context.peer(*port)).is_err()
         {
             context.add(meter.bytes, frame.len() as u64);
@@ -139,6 +143,14 @@ impl Router<'_> {
     }
 
     fn handle_frame(&mut self, context: &Context, from: Hop, frame: Frame) {
+        if from.is_emulated()
+            && let Some(has_route) = routed::relay(context, &frame)
+        {
+            if !has_route {
+                self.config.core.count(context, Stat::NoRoute);
+            }
+            return;
+        }
         if self.steer.is_some() {
             return self.handle_steered(context, from, Addressed::Me, frame);
         }

@@ -11,7 +11,7 @@ pub(super) use broker::{Broker, Lookup};
 use super::{
     SERVER, System,
     session::{Body, Packet, Peers, Rate, Session},
-    system::require_link,
+    system::{Ways, require_ways},
 };
 use crate::{
     engine::{Behaviour, Context, Event, Port, Setup},
@@ -26,6 +26,7 @@ use crate::{
 
 struct Config {
     system: Arc<System>,
+    servers: Ways,
     capacity: u64,
     retransmissions: Counter,
     lookups: Counter,
@@ -41,7 +42,7 @@ struct Config {
 
 pub(crate) fn configure(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> {
     let ((system, retransmissions), settings) = (System::shared(setup)?, setup.settings());
-    require_link(setup, &system.servers, SERVER)?;
+    let servers = require_ways(setup, &system.servers, SERVER)?;
     let capacity = match settings.get::<String>("capacity")? {
         Some(text) if !text.eq_ignore_ascii_case("unlimited") => {
             settings.require::<ByteSize>("capacity", "\"40Gbit\"")?.0
@@ -61,6 +62,7 @@ pub(crate) fn configure(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> 
         (metrics.level("video.cache_bytes"), metrics.peak("video.cache_bytes.max"));
     let config = Arc::new(Config {
         system,
+        servers,
         capacity,
         retransmissions,
         lookups,
@@ -82,17 +84,16 @@ async fn run(mut context: Context, config: Arc<Config>) {
     loop {
         match context.next_showing(|context| show::show(&proxy, context)).await {
             Event::Frame { port, frame } => {
-                if let Err(cause) = proxy.receive(&context, port, &frame) {
+                if let Err(cause) = proxy.receive(&context, port, frame) {
                     return context.give_up(format!("cannot re-encode a GoP: {cause}"));
                 }
             }
             Event::Timer(token) => {
                 let client = (token / 2) as u32;
                 let line = proxy.lines.get_mut(&client);
-                line.and_then(
-                    |line| if token % 2 == 0 { Some(&mut line.down) } else { line.up.as_mut() },
-                )
-                .map(Session::on_timer);
+                if let Some(session) = line.and_then(|line| line.session(token % 2 == 1)) {
+                    session.on_timer();
+                }
                 proxy.broker.stirred.push(client);
             }
             _ => {}
@@ -111,6 +112,12 @@ struct Line {
     server_rate: f64,
 }
 
+impl Line {
+    fn session(&mut self, is_to_server: bool) -> Option<&mut Session> {
+        if is_to_server { self.up.as_mut() } else { Some(&mut self.down) }
+    }
+}
+
 struct Proxy<'a> {
     config: &'a Config,
     broker: Broker<'a>,
@@ -118,26 +125,23 @@ struct Proxy<'a> {
 }
 
 impl Proxy<'_> {
-    fn receive(&mut self, context: &Context, port: Port, frame: &Frame) -> Result<(), String> {
-        let Ok(packet) = Packet::decode(frame).inspect_err(|error| context.malformed(port, error))
-        else {
-            return Ok(());
-        };
+    fn receive(&mut self, context: &Context, port: Port, frame: Frame) -> Result<(), String> {
+        let Some((way, packet)) = Packet::receive(context, port, frame) else { return Ok(()) };
         let (system, tags) = (&self.config.system, packet.tags());
         let (client, is_from_server) =
-            (tags.client, system.servers.binary_search(&context.peer(port)).is_ok());
+            (tags.client, system.servers.binary_search(&way.peer(context)).is_ok());
         if !is_from_server
             && packet.opens()
             && self.lines.get(&client).is_none_or(|line| line.down.is_older_than(tags))
         {
             let Some(seat) = system.seats.get(&client) else {
-                context.malformed(port, "a session for no client");
+                way.reject(context, "a session for no client");
                 return Ok(());
             };
             self.hang_up(context, client);
             let down = Session::open(
                 context,
-                port,
+                way,
                 client,
                 system.timeout,
                 2 * u64::from(client),
@@ -145,16 +149,13 @@ impl Proxy<'_> {
             );
             let (down, servers) = (
                 down.answering(tags, &seat.client_rate, system),
-                Peers::new(context, &system.servers),
+                Peers::new(&self.config.servers[&context.id()]),
             );
             self.lines.insert(client, Line { down, up: None, servers, server_rate: 0.0 });
         }
-        let session = self
-            .lines
-            .get_mut(&client)
-            .and_then(|line| if is_from_server { line.up.as_mut() } else { Some(&mut line.down) });
-        let Some(session) = session.filter(|session| session.owns(port, tags)) else {
-            packet.refusal().inspect(|refusal| context.send(port, refusal.clone()));
+        let session = self.lines.get_mut(&client).and_then(|line| line.session(is_from_server));
+        let Some(session) = session.filter(|session| session.owns(way, tags)) else {
+            packet.refuse(context, way);
             return Ok(());
         };
         session.handle(context, packet);
@@ -179,8 +180,8 @@ impl Proxy<'_> {
                 other => matches!(other, Body::Ping),
             };
             if !is_sound {
-                context.malformed(
-                    port,
+                way.reject(
+                    context,
                     "a message that is out of turn, or about a GoP that does not exist",
                 );
             }
@@ -198,7 +199,9 @@ impl Proxy<'_> {
         let Some(line) = self.lines.get_mut(&client) else { return Ok(false) };
         // Ending the session is what takes the old misses off the server's hands.
         if request.flush && self.broker.flush(client) {
-            line.up.take().into_iter().for_each(|up| up.close(context));
+            if let Some(up) = line.up.take() {
+                up.close(context);
+            }
             self.broker.on_upstream_lost(client);
         }
         if !self.broker.admits(client, &request) {

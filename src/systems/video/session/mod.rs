@@ -4,6 +4,7 @@
 
 mod flights;
 mod packet;
+mod peers;
 mod rate;
 mod tfrc;
 
@@ -12,14 +13,15 @@ use std::collections::BTreeMap;
 use bytes::Bytes;
 use flights::Flights;
 pub(super) use packet::{Body, Packet};
+pub(super) use peers::Peers;
 pub(super) use rate::Rate;
 use rate::Schedule;
 
 use super::System;
 use crate::{
-    engine::{Context, Port},
+    engine::Context,
     metrics::Counter,
-    systems::alarm::Alarm,
+    systems::{alarm::Alarm, ndn::routed::Way},
     units::{Span, Time},
     wire::{
         Message,
@@ -43,7 +45,7 @@ enum Pace {
 }
 
 pub(super) struct Session {
-    pub(super) port: Port,
+    pub(super) way: Way,
     tags: Tags,
     pace: Pace,
     fragment_len: u32,
@@ -64,14 +66,14 @@ impl Session {
     /// Its timer will carry `token`. It is over once the peer has been silent for `patience`.
     pub(super) fn open(
         context: &Context,
-        port: Port,
+        way: Way,
         client: u32,
         patience: Span,
         token: u64,
         retransmissions: Counter,
     ) -> Self {
         Self {
-            port,
+            way,
             tags: Tags { client, own: context.now().as_nanos() + 1, peer: 0 },
             pace: Pace::Asking,
             fragment_len: 1,
@@ -101,11 +103,11 @@ impl Session {
         self
     }
 
-    pub(super) fn owns(&self, port: Port, tags: Tags) -> bool {
+    pub(super) fn owns(&self, way: Way, tags: Tags) -> bool {
         match self.pace {
-            Pace::Asking => port == self.port && tags.peer == self.tags.own,
+            Pace::Asking => way == self.way && tags.peer == self.tags.own,
             _ => {
-                port == self.port
+                way == self.way
                     && tags.own == self.tags.peer
                     && [0, self.tags.own].contains(&tags.peer)
             }
@@ -145,8 +147,8 @@ impl Session {
                         .count() as u64;
                 let (receive_rate, loss_event_rate) =
                     (self.receiver.receive_rate, self.receiver.loss_event_rate());
-                context.send(
-                    self.port,
+                self.way.send(
+                    context,
                     Ack { tags: self.tags, packet, sent, next, receive_rate, loss_event_rate }
                         .to_frame(),
                 );
@@ -182,8 +184,8 @@ impl Session {
             self.flights.launch(now, sequence, body.clone()),
             Span::from_secs_f64(round_trip.unwrap_or(0.0)).as_nanos(),
         );
-        context.send(
-            self.port,
+        self.way.send(
+            context,
             body.to_frame(Numbered {
                 tags: self.tags,
                 packet,
@@ -305,52 +307,7 @@ impl Session {
     pub(super) fn close(mut self, context: &Context) {
         self.alarm.cancel(context);
         if !self.is_closed {
-            context.send(self.port, Close { tags: self.tags }.to_frame());
+            self.way.send(context, Close { tags: self.tags }.to_frame());
         }
-    }
-}
-
-/// The linked nodes that an end can open a session to. It takes them in turn, and waits longer after each failure.
-pub(super) struct Peers {
-    ports: Vec<Port>,
-    turn: usize,
-    failures: u32,
-}
-
-impl Peers {
-    /// `candidates` is in order, and has at least one neighbour.
-    pub(super) fn new(context: &Context, candidates: &[crate::engine::NodeId]) -> Self {
-        let ports = context
-            .ports()
-            .filter(|port| candidates.binary_search(&context.peer(*port)).is_ok())
-            .collect();
-        Self { ports, turn: 0, failures: 0 }
-    }
-
-    pub(super) fn open(
-        &self,
-        context: &Context,
-        client: u32,
-        timeout: Span,
-        token: u64,
-        retransmissions: Counter,
-    ) -> Session {
-        let rounds = self.failures / self.ports.len() as u32;
-        Session::open(
-            context,
-            self.ports[self.turn],
-            client,
-            timeout * (1 << rounds.min(3)),
-            token,
-            retransmissions,
-        )
-    }
-
-    pub(super) fn on_failure(&mut self) {
-        (self.turn, self.failures) = ((self.turn + 1) % self.ports.len(), self.failures + 1);
-    }
-
-    pub(super) fn on_progress(&mut self) {
-        self.failures = 0;
     }
 }

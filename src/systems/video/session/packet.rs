@@ -2,9 +2,13 @@
 
 use bytes::Bytes;
 
-use crate::wire::{
-    Envelope, Frame, Message,
-    video::{Ack, Close, Fetch, Fragment, Numbered, Ping, Request, Tags},
+use crate::{
+    engine::{Context, Port},
+    systems::ndn::routed::Way,
+    wire::{
+        Envelope, Frame, Message,
+        video::{Ack, Close, Fetch, Fragment, Numbered, Ping, Request, Tags},
+    },
 };
 
 #[derive(Debug, Clone)]
@@ -47,9 +51,17 @@ impl Body {
 }
 
 impl Packet {
-    pub(in crate::systems::video) fn decode(
-        frame: &Frame,
-    ) -> Result<Self, Box<dyn std::error::Error>> {
+    /// With the way back to its sender. A frame that makes no sense is counted.
+    pub(in crate::systems::video) fn receive(
+        context: &Context,
+        port: Port,
+        frame: Frame,
+    ) -> Option<(Way, Self)> {
+        let (way, frame) = Way::receive(context, port, frame)?;
+        Some((way, Self::decode(&frame).inspect_err(|error| way.reject(context, error)).ok()?))
+    }
+
+    fn decode(frame: &Frame) -> Result<Self, Box<dyn std::error::Error>> {
         let envelope = Envelope::parse(frame)?;
         let payload = envelope.payload();
         let packet = match envelope.kind() {
@@ -99,10 +111,11 @@ impl Packet {
         matches!(self, Self::Numbered(numbered) if numbered.tags.peer == 0)
     }
 
-    /// The answer of a node that does not know its session.
-    pub(in crate::systems::video) fn refusal(&self) -> Option<Frame> {
+    /// Answers as a node that does not know its session.
+    pub(in crate::systems::video) fn refuse(&self, context: &Context, way: Way) {
         let Tags { client, own, peer } = self.tags();
-        (peer != 0 && !matches!(self, Self::Close(_)))
-            .then(|| Close { tags: Tags { client, own: peer, peer: own } }.to_frame())
+        if peer != 0 && !matches!(self, Self::Close(_)) {
+            way.send(context, Close { tags: Tags { client, own: peer, peer: own } }.to_frame());
+        }
     }
 }

@@ -1,4 +1,4 @@
-//! What an edge client measures.
+//! What is measured of the requests to edge servers.
 
 use super::Plan;
 use crate::metrics::{Counter, Layout, Requests};
@@ -12,7 +12,6 @@ pub(super) struct Metrics {
     pub(super) successes: Counter,
     pub(super) from_origin: Counter,
     pub(super) origin_bytes: Counter,
-    pub(super) retransmissions: Counter,
     pub(super) damaged: Counter,
     pub(super) corrupt: Counter,
     /// By rank: the answers that brought a chunk, and all answers.
@@ -20,14 +19,25 @@ pub(super) struct Metrics {
 }
 
 impl Metrics {
-    pub(super) fn declare(layout: &mut Layout, plan: &Plan) -> Self {
+    pub(super) fn declare(layout: &mut Layout) -> Self {
         let (made, successes) = (layout.counter("edge.requests"), layout.counter("edge.successes"));
         layout.ratio("edge.success_ratio", successes, made);
+        Self {
+            successes,
+            from_origin: layout.counter("edge.from_origin"),
+            requests: layout.requests("edge", "latency_ms"),
+            corrupt: layout.counter("edge.corrupt"),
+            origin_bytes: layout.counter("edge.origin_bytes"),
+            damaged: layout.counter("edge.damaged_chunks"),
+            contents: Vec::new(),
+        }
+    }
+
+    pub(super) fn declare_plan(&mut self, layout: &mut Layout, plan: &Plan) {
         layout.constant("edge.static_optimum", plan.static_optimum);
         if let Some(loss) = plan.loss {
             layout.constant("edge.loss", loss);
         }
-        let mut contents = Vec::new();
         for row in plan.rows.iter().take(DETAILED_CONTENTS) {
             let name = |what| format!("edge.content.{}.{what}", row.content);
             let [hits, answers] =
@@ -37,17 +47,7 @@ impl Metrics {
             if let Some(modelled) = row.modelled_hit_ratio {
                 layout.detail_constant(&name("modelled_hit_ratio"), modelled);
             }
-            contents.push((hits, answers));
-        }
-        Self {
-            successes,
-            from_origin: layout.counter("edge.from_origin"),
-            requests: layout.requests("edge", "latency_ms"),
-            corrupt: layout.counter("edge.corrupt"),
-            origin_bytes: layout.counter("edge.origin_bytes"),
-            retransmissions: layout.counter("edge.retransmissions"),
-            damaged: layout.counter("edge.damaged_chunks"),
-            contents,
+            self.contents.push((hits, answers));
         }
     }
 }

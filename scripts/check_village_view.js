@@ -1,0 +1,39 @@
+// Looks at the village on the dashboard: node --test scripts/check_village_view.js
+
+import assert from "node:assert/strict";
+import { after, test } from "node:test";
+import { launchBrowser, position, withDashboard } from "./live_page.js";
+import { choose, eventually, give, pixels } from "./page_steps.js";
+
+const browser = await launchBrowser();
+after(() => browser.close());
+
+const EDGE = "150,60,190,255";
+/** The two walkers are out of each other's range, and ask for nothing by themselves. */
+const STILL = [
+  "warmup=0s",
+  "outages=",
+  "edge.insertion=always",
+  ...["count=2", "rate=", "roam=", "circle=200"].map((key) => `nodes.walker.${key}`),
+];
+
+test("the ground shows the tier that served a terminal, and the sky shows the gateway", () =>
+  withDashboard(browser, "village", STILL, async (page) => {
+    await give(page, "get walker1 1500");
+    await page.getByText("(the origin)").waitFor();
+    await give(page, "get walker2 1500");
+    await eventually("walker2 in the colour of the edge", async () => {
+      const [x, y] = await position(page, "walker2, up");
+      return String((await pixels(page, x, y, 1, 1))[0]) === EDGE;
+    });
+    await page.getByRole("figure", { name: "Edge" }).locator("output").getByText(/\d/).waitFor();
+
+    const named = (/** @type {string} */ name) =>
+      page.getByRole("button", { name: `${name}, up`, exact: true });
+    await page.getByRole("button", { name: "Sky" }).click();
+    await page.getByText("Contents grouped by name").waitFor();
+    await named("dish").waitFor();
+    assert.equal(await named("walker2").count(), 0);
+    await choose(page, "walker2");
+    await named("walker2").waitFor();
+  }));

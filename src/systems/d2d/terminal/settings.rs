@@ -1,0 +1,85 @@
+//! A terminal's keys and metrics.
+
+use std::sync::Arc;
+
+use super::tiers::Census;
+use crate::{
+    cache::Capacity,
+    engine::{NodeId, Setup},
+    input::{InputError, unknown},
+    metrics::{Counter, Requests},
+    systems::{
+        d2d::{System, route},
+        edge::asker,
+        ndn::FetchConfig,
+    },
+    units::Frequency,
+};
+
+pub(super) struct Config {
+    pub(super) system: Arc<System>,
+    pub(super) rate: Option<Frequency>,
+    pub(super) capacity: usize,
+    /// The only region that it plans for.
+    pub(super) destination: Option<usize>,
+    pub(super) fetch: FetchConfig,
+    pub(super) requests: Requests,
+    pub(super) census: Census,
+    pub(super) fallbacks: Counter,
+    pub(super) served_bytes: Counter,
+    pub(super) corrupt: Counter,
+    /// If the group is linked to edge servers.
+    pub(super) edge: Option<asker::Config>,
+}
+
+impl Config {
+    pub(super) fn read(setup: &mut Setup<'_>) -> Result<Self, InputError> {
+        let (system, settings, catalog) =
+            (System::shared(setup)?, setup.settings(), setup.catalog());
+        let capacity = match settings.require("capacity", "20")? {
+            Capacity::Count(count) => count,
+            Capacity::Bytes(bytes) => bytes / catalog.size_of(1).unwrap_or(1).max(1),
+        } as usize;
+        let (rate, destination) = (settings.get("rate")?, read_destination(setup, &system)?);
+        let mut fetch = FetchConfig::read(settings)?;
+        // A neighbour that goes silent takes one try.
+        fetch.retries += 1;
+        let metrics = setup.metrics();
+        let requests = metrics.requests("d2d", "latency_ms");
+        let census = Census::declare(metrics, requests.completed, catalog.contents());
+        let [fallbacks, served_bytes, corrupt] =
+            ["d2d.fallbacks", "d2d.served_bytes", "d2d.corrupt"].map(|name| metrics.counter(name));
+        metrics.detail_constant("d2d.demand_is_synthetic", u8::from(system.is_synthetic).into());
+        metrics.constant("d2d.share_filled", system.share_missing);
+        let edge = asker::Config::read_if_linked(setup)?;
+        Ok(Self {
+            system,
+            rate,
+            capacity,
+            destination,
+            fetch,
+            requests,
+            census,
+            fallbacks,
+            served_bytes,
+            corrupt,
+            edge,
+        })
+    }
+}
+
+fn read_destination(setup: &Setup<'_>, system: &System) -> Result<Option<usize>, InputError> {
+    let (settings, network) = (setup.settings(), setup.network());
+    let Some(name) = settings.get::<String>("destination")? else { return Ok(None) };
+    let names = || system.names.iter().map(String::as_str);
+    let fail = |cause| settings.error("destination", cause);
+    let region = names().position(|other| other == name);
+    let region = region.ok_or_else(|| fail(unknown("region", &name, names())))?;
+    let arrives = |node: NodeId| {
+        route::legs(network.track(node), &system.centres).iter().any(|leg| leg.region == region)
+    };
+    match setup.nodes().iter().find(|node| !arrives(**node)) {
+        Some(node) => Err(fail(format!("the route of {} never enters it", network.name(*node)))),
+        None => Ok(Some(region)),
+    }
+}

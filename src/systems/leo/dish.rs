@@ -1,0 +1,115 @@
+//! How a node on the ground reaches the satellites: its probes, and the satellite that each Interest goes to.
+
+use super::{System, UPLINK_BYTES, system::Probe, trip::choose_ingress};
+use crate::{
+    engine::{Context, NodeId},
+    link::orbit::light_time,
+    metrics::{Counter, Layout, Mean},
+    systems::ndn::probes::{Probed, Probes},
+    units::Span,
+    wire::{Frame, ndn::Headers},
+};
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Counters {
+    probe_wait: Mean,
+    probes: Counter,
+    uplink_bytes: Counter,
+    no_satellite: Counter,
+    unroutable: Counter,
+}
+
+impl Counters {
+    pub(super) fn declare(metrics: &mut Layout) -> Self {
+        Self {
+            probe_wait: metrics.mean("leo.probe_wait_ms"),
+            probes: metrics.counter("leo.probes"),
+            uplink_bytes: metrics.counter(UPLINK_BYTES),
+            no_satellite: metrics.counter("leo.no_satellite"),
+            unroutable: metrics.counter("leo.unroutable"),
+        }
+    }
+}
+
+pub(super) struct Dish<'a> {
+    system: &'a System,
+    counters: Counters,
+    /// The cell whose group its requests have.
+    cell: usize,
+    probes: Probes,
+}
+
+impl<'a> Dish<'a> {
+    /// Its timers will carry `token`.
+    pub(super) fn new(system: &'a System, counters: Counters, cell: usize, token: u64) -> Self {
+        Self { system, counters, cell, probes: Probes::new(token) }
+    }
+
+    /// It counts the times that there is none.
+    pub(super) fn sees_a_satellite(&self, context: &Context) -> bool {
+        let sees = context.sky(|sky| sky.in_view(context.id()).first().copied()).is_some();
+        context.add(self.counters.no_satellite, (!sees).into());
+        sees
+    }
+
+    pub(super) fn is_probing(&self, content: u64) -> bool {
+        self.probes.is_on(content)
+    }
+
+    /// Asks the satellites in view who holds a content. Returns false if `leo.probe` is off.
+    pub(super) fn probe(&mut self, context: &Context, content: u64) -> bool {
+        let Some(Probe { floors: [up, down], margin }) = self.system.probe else { return false };
+        let farthest = context
+            .sky(|sky| Some(light_time(sky.in_view(context.id()).last()?.metres)))
+            .unwrap_or_default();
+        let patience = up.max(farthest) + down.max(farthest) + margin;
+        let length = self.probes.begin(context, content, patience);
+        context.count(self.counters.probes);
+        context.add(self.counters.uplink_bytes, length as u64);
+        true
+    }
+
+    pub(super) fn handle_timer(&mut self, context: &Context) -> Option<Probed> {
+        let probed = self.probes.handle_timer(context)?;
+        context.average(self.counters.probe_wait, probed.took);
+        Some(probed)
+    }
+
+    /// Takes an envelope from a satellite.
+    pub(super) fn handle_answer(
+        &mut self,
+        context: &Context,
+        from: NodeId,
+        frame: &Frame,
+    ) -> Option<Probed> {
+        let probed = self.probes.handle_answer(context, from, frame)?;
+        context.average(self.counters.probe_wait, probed.took);
+        Some(probed)
+    }
+
+    /// Sends a bare Interest to the `holder` of its content, or else to the satellite that suits now,
+    /// which is all that a handover takes. Returns the delay to the origin by way of the latter.
+    pub(super) fn send(
+        &self,
+        context: &Context,
+        content: u64,
+        holder: Option<NodeId>,
+        interest: &Frame,
+    ) -> Option<Span> {
+        let group = self.system.request_group(self.cell, content);
+        let ingress = choose_ingress(context, self.system, group, self.system.origin_of(content));
+        let delay = ingress.and_then(|ingress| ingress.delay);
+        context.add(self.counters.unroutable, (delay.is_none() && holder.is_none()).into());
+        if let Some(satellite) = holder.or(ingress.map(|ingress| ingress.satellite)) {
+            let frame = Headers { group: Some(group), ..Headers::default() }.around(interest);
+            context.add(self.counters.uplink_bytes, frame.len() as u64);
+            context.transmit(satellite, frame);
+        }
+        delay
+    }
+
+    /// From 1, for people.
+    pub(super) fn show_group(&self) -> serde_json::Value {
+        self.system.cell_group(self.cell).map_or("by content".into(), |group| (group + 1).into())
+    }
+}

@@ -1,0 +1,173 @@
+//! The node kind `leo-gateway`: an NDN forwarder whose links lead to users, and whose one way on is the sky.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+use serde_json::{Value, json};
+
+use super::{
+    Location, System,
+    dish::{self, Dish},
+    places::nearest,
+};
+use crate::{
+    engine::{Behaviour, Context, Event, NodeId, Setup},
+    input::InputError,
+    systems::{
+        alarm::Alarm,
+        ndn::{
+            hop::Hop,
+            naming,
+            probes::Probed,
+            router::{Core, FROM_SATELLITE, Forwarder, Hops, Stat, Surroundings},
+        },
+    },
+    wire::{
+        Envelope, Frame,
+        ndn::{Name, Packet},
+    },
+};
+
+/// Timer tokens.
+const SWEEP: u64 = 0;
+const PROBE_OVER: u64 = 1;
+
+/// To the forwarder all satellites are one face, since each Interest may go to another.
+const SKY: Hop = Hop::Everyone;
+
+struct Config {
+    system: Arc<System>,
+    core: Core,
+    dish: dish::Counters,
+    location: Location,
+    /// The nearest, whose group it shares.
+    cell: usize,
+}
+
+pub(crate) fn configure(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> {
+    setup.use_radio();
+    setup.announce(naming::prefix());
+    let (system, location) = (System::shared(setup)?, Location::read(setup.settings())?);
+    let cells = &system.ground.cells;
+    let cell = nearest(0..cells.len(), location.up(), |cell| cells[*cell].up).unwrap_or(0);
+    let (core, dish) = (Core::read(setup)?, dish::Counters::declare(setup.metrics()));
+    let config = Arc::new(Config { system, core, dish, location, cell });
+    Ok(Behaviour::new(move |context| run(context, config.clone())))
+}
+
+async fn run(mut context: Context, config: Arc<Config>) {
+    let dish = Dish::new(&config.system, config.dish, config.cell, PROBE_OVER);
+    let mut gateway = Gateway { config: &config, dish, held: FxHashMap::default() };
+    let (mut forwarder, mut alarm) = (config.core.build(&context), Alarm::new(SWEEP));
+    loop {
+        let event = context.next_showing(|context| gateway.show(context, &forwarder)).await;
+        let mut around = Around { context: &context, gateway: &mut gateway };
+        match event {
+            Event::Frame { port, frame } => around.forward(&mut forwarder, Hop::Link(port), &frame),
+            Event::Radio { from, frame, .. } if Envelope::starts(&frame) => {
+                let probed = gateway.dish.handle_answer(&context, from, &frame);
+                gateway.release(&context, probed);
+            }
+            Event::Radio { from, frame, .. } => {
+                around.forward(&mut forwarder, Hop::Station(from), &frame);
+            }
+            Event::Timer(PROBE_OVER) => {
+                let probed = gateway.dish.handle_timer(&context);
+                gateway.release(&context, probed);
+            }
+            Event::Timer(SWEEP) => {
+                alarm.on_fired();
+                forwarder.sweep(context.now(), &mut around);
+            }
+            _ => {}
+        }
+        alarm.wake_by(&context, forwarder.next_sweep(context.now()));
+        context.set_level(config.core.pit_entries, forwarder.pending() as u64);
+    }
+}
+
+struct Gateway<'a> {
+    config: &'a Config,
+    dish: Dish<'a>,
+    /// The Interests that wait for the probe of their content.
+    held: FxHashMap<u64, Vec<Frame>>,
+}
+
+impl Gateway<'_> {
+    fn send_up(&mut self, context: &Context, content: u64, interest: &Frame) {
+        if self.dish.is_probing(content) || self.dish.probe(context, content) {
+            self.held.entry(content).or_default().push(interest.clone());
+        } else {
+            self.dish.send(context, content, None, interest);
+        }
+    }
+
+    fn release(&mut self, context: &Context, probed: Option<Probed>) {
+        let Some(Probed { content, holder, .. }) = probed else { return };
+        for interest in self.held.remove(&content).unwrap_or_default() {
+            self.dish.send(context, content, holder, &interest);
+        }
+    }
+
+    fn show(&self, context: &Context, forwarder: &Forwarder) -> Value {
+        let in_view = context.sky(|sky| {
+            Some(sky.in_view(context.id()).iter().map(|seen| seen.satellite).collect::<Vec<_>>())
+        });
+        let name = |satellite: &NodeId| context.network().name(*satellite);
+        json!({
+            "latitude": self.config.location.latitude,
+            "longitude": self.config.location.longitude,
+            "cache group": self.dish.show_group(),
+            "satellites in view": in_view.iter().flatten().map(name).collect::<Vec<_>>().join(" "),
+            "held": forwarder.store.names().count(),
+            "pending": forwarder.pending(),
+        })
+    }
+}
+
+/// The forwarder's view while it handles one event.
+struct Around<'a, 'b> {
+    context: &'a Context,
+    gateway: &'a mut Gateway<'b>,
+}
+
+impl Around<'_, '_> {
+    fn forward(&mut self, forwarder: &mut Forwarder, mut from: Hop, frame: &Frame) {
+        let decoded = Packet::decode(frame).inspect_err(|error| from.reject(self.context, error));
+        let Ok(mut packet) = decoded else { return };
+        if let Hop::Station(_) = from {
+            packet.headers.cache_hit = packet.headers.server.map(|_| FROM_SATELLITE);
+            from = SKY;
+        }
+        forwarder.handle(self.context.now(), from, packet, None, self);
+    }
+}
+
+impl Surroundings for Around<'_, '_> {
+    /// No satellite asks a gateway for anything, so nothing but Interests goes up.
+    fn send(&mut self, hop: Hop, frame: Frame) {
+        if hop != SKY {
+            hop.send(self.context, frame);
+        }
+    }
+
+    fn send_interest(&mut self, _: Hop, name: &Name, bare: &Frame) {
+        if let Some((content, _)) = naming::parse(name) {
+            self.gateway.send_up(self.context, content, bare);
+        }
+    }
+
+    fn next_hops(&mut self, name: &Name) -> Hops {
+        let has_way =
+            naming::parse(name).is_some() && self.gateway.dish.sees_a_satellite(self.context);
+        has_way.then_some(SKY).into_iter().collect()
+    }
+
+    fn is_router(&self, hop: Hop) -> bool {
+        hop == SKY
+    }
+
+    fn count(&mut self, stat: Stat) {
+        self.gateway.config.core.count(self.context, stat);
+    }
+}

@@ -1,0 +1,121 @@
+//! Messages that are not NDN, on their way through NDN routers, whose links and queues they share.
+//!
+//! They have no hop limit. All routers have the same view at any time, so no loop can last.
+
+use std::collections::VecDeque;
+
+use rustc_hash::FxHashSet;
+
+use super::router;
+use crate::{
+    engine::{Context, Network, NodeId, Port, Setup},
+    wire::{Envelope, Frame, Message, routed::Routed},
+};
+
+/// How a node reaches another.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Way {
+    Link(Port),
+    Routed(NodeId),
+}
+
+impl Way {
+    /// The way back for a frame that has arrived, and the message in it.
+    pub(crate) fn receive(context: &Context, port: Port, frame: Frame) -> Option<(Self, Frame)> {
+        let Some((Routed { source, destination }, envelope)) = open(&frame) else {
+            return Some((Self::Link(port), frame));
+        };
+        match node_at(context, source) {
+            Some(source) if destination as usize == context.id().index() => {
+                Some((Self::Routed(source), envelope.payload().clone().into()))
+            }
+            _ => {
+                context.malformed(port, "a routed message from nobody, or for another node");
+                None
+            }
+        }
+    }
+
+    /// The node at its far end.
+    pub(crate) fn peer(self, context: &Context) -> NodeId {
+        match self {
+            Self::Link(port) => context.peer(port),
+            Self::Routed(node) => node,
+        }
+    }
+
+    /// With no route the frame is as good as lost.
+    pub(crate) fn send(self, context: &Context, frame: Frame) {
+        match self {
+            Self::Link(port) => context.send(port, frame),
+            Self::Routed(node) => {
+                let Some(port) = context.port_towards(node) else { return };
+                let [source, destination] = [context.id(), node].map(|node| node.index() as u32);
+                context.send(port, Routed { source, destination }.with_payload(frame.to_bytes()));
+            }
+        }
+    }
+
+    /// Counts a frame from there that made no sense.
+    pub(crate) fn reject(self, context: &Context, cause: impl std::fmt::Display) {
+        context.malformed_from(context.network().name(self.peer(context)), cause);
+    }
+}
+
+/// `None` for any other frame, whether that is sound or not.
+fn open(frame: &Frame) -> Option<(Routed, Envelope)> {
+    let envelope = Envelope::kind_of(frame).filter(|kind| *kind == Routed::KIND);
+    let envelope = envelope.and_then(|_| Envelope::parse(frame).ok())?;
+    Some((envelope.read().ok()?, envelope))
+}
+
+fn node_at(context: &Context, position: u32) -> Option<NodeId> {
+    context.network().nodes().nth(position as usize)
+}
+
+/// Passes a routed message on, and says whether it had a route. `None` if the frame is something else.
+pub(super) fn relay(context: &Context, frame: &Frame) -> Option<bool> {
+    let destination = node_at(context, open(frame)?.0.destination);
+    let port = destination.filter(|node| *node != context.id());
+    let port = port.and_then(|node| context.port_towards(node));
+    if let Some(port) = port {
+        context.send(port, frame.clone());
+    }
+    Some(port.is_some())
+}
+
+/// Finds which of some nodes others can reach, while the topology is read.
+pub(crate) struct Atlas<'a> {
+    /// In order.
+    targets: &'a [NodeId],
+    routers: FxHashSet<NodeId>,
+    network: &'a Network,
+}
+
+impl<'a> Atlas<'a> {
+    pub(crate) fn new<'b: 'a>(setup: &Setup<'b>, targets: &'a [NodeId]) -> Self {
+        let routers = router::KINDS.into_iter().flat_map(|kind| setup.nodes_in_role(kind));
+        Self { targets, routers: routers.collect(), network: setup.network() }
+    }
+
+    /// The targets that `node` is linked to. If there is none, those that routers lead to, the fewest hops first.
+    pub(crate) fn ways_from(&self, node: NodeId) -> Vec<Way> {
+        let (network, is_target) = (self.network, |node| self.targets.binary_search(&node).is_ok());
+        let linked = network.ports(node).filter(|port| is_target(network.peer(node, *port)));
+        let mut ways: Vec<_> = linked.map(Way::Link).collect();
+        if !ways.is_empty() {
+            return ways;
+        }
+        let (mut seen, mut open) = (FxHashSet::from_iter([node]), VecDeque::from([node]));
+        while let Some(here) = open.pop_front() {
+            for peer in network.ports(here).map(|port| network.peer(here, port)) {
+                if is_target(peer) && seen.insert(peer) {
+                    ways.push(Way::Routed(peer));
+                } else if self.routers.contains(&peer) && seen.insert(peer) {
+                    open.push_back(peer);
+                }
+            }
+        }
+        ways
+    }
+}
