@@ -155,7 +155,9 @@ impl World {
     pub(super) fn fly(&mut self, fate: Fate, later: Span, mut airborne: Airborne) {
         self.count_sent(airborne.from, airborne.frame.len());
         if let Some((at, again_at)) = self.suffer(fate, airborne.from, &mut airborne.frame) {
-            again_at.inspect(|again_at| self.take_off(*again_at + later, airborne.clone()));
+            if let Some(again_at) = again_at {
+                self.take_off(again_at + later, airborne.clone());
+            }
             self.take_off(at + later, airborne);
         }
     }

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use smallvec::SmallVec;
 
 use super::{
-    Arrival, Direction, Face, Model, Network, NextHop, NodeId, Path, Port, Request, Route,
+    Arrival, Direction, Event, Face, Model, Network, NextHop, NodeId, Path, Port, Request, Route,
     Sighting, SkyView,
     exchange::Cargo,
     mailbox::Mail,
@@ -14,57 +14,12 @@ use super::{
     world::{NodeState, Pending, World},
 };
 use crate::{
-    link::Addressed,
     metrics::{Counter, Gauge, Histogram, Level, Mean, Peak, Requests},
     random::Random,
     units::{Span, Time},
     wire::{Frame, ndn::Name},
     workload::Catalog,
 };
-
-/// What wakes a node.
-#[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Event {
-    /// A frame has arrived.
-    Frame {
-        /// Where.
-        port: Port,
-        /// What.
-        frame: Frame,
-    },
-    /// A timer is due. This is the token that it was set with.
-    Timer(u64),
-    /// The `get` command asks a client for this content. Answer with [`Context::reply`].
-    Get(u64),
-    /// A frame has come from a program that is connected to this node. Only routers have such faces.
-    FaceFrame {
-        /// Which connection.
-        face: Face,
-        /// What.
-        frame: Frame,
-    },
-    /// That connection has ended.
-    FaceClosed(Face),
-    /// A frame has come over the node's channel.
-    Radio {
-        /// From which station.
-        from: NodeId,
-        /// For whom it was meant.
-        addressed: Addressed,
-        /// What.
-        frame: Frame,
-    },
-    /// The radio of a CSMA channel is done with a frame from [`Context::transmit`].
-    Transmitted {
-        /// The station that it was for.
-        to: NodeId,
-        /// How often it went on the air; never, if it was dropped from the queue.
-        attempts: u32,
-        /// Whether an ACK came.
-        is_acknowledged: bool,
-    },
-}
 
 /// Names a timer, to cancel it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -6,6 +6,7 @@
 mod air;
 mod command;
 mod context;
+mod event;
 mod exchange;
 mod faults;
 mod log;
@@ -25,7 +26,8 @@ mod wheel;
 mod world;
 
 pub(crate) use command::{COMMANDS, Command, Fault, changes_the_run, parse_speed};
-pub use context::{Context, Event, TimerId};
+pub use context::{Context, TimerId};
+pub use event::Event;
 pub use exchange::Face;
 pub(crate) use exchange::{Arrival, Output, Path, Route, Sighting};
 pub(crate) use log::{clear_log_time, current_position, set_log_time};

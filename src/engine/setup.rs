@@ -203,6 +203,11 @@ impl<'a> Setup<'a> {
         self.warnings.push(message.into());
     }
 
+    /// Warns of those `keys` that are set, which have no effect for this reason.
+    pub(crate) fn warn_unused(&mut self, settings: &Settings<'_>, keys: &[&str], reason: &str) {
+        self.warnings.extend(settings.unused(keys, reason));
+    }
+
     /// The topology's one value of type `T`, which `make` makes for the first group that asks.
     pub fn shared<T: Any + Send + Sync>(
         &mut self,

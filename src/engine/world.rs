@@ -244,8 +244,9 @@ impl World {
             Random::new(self.model.seed, &format!("link {from} {to}"))
         });
         if let Some((at, again_at)) = self.suffer(fate, node, &mut frame) {
-            again_at
-                .inspect(|again_at| self.launch(node, direction, *again_at + later, frame.clone()));
+            if let Some(again_at) = again_at {
+                self.launch(node, direction, again_at + later, frame.clone());
+            }
             self.launch(node, direction, at + later, frame);
         }
     }

@@ -30,7 +30,9 @@ impl Alarm {
     }
 
     pub(super) fn cancel(&mut self, context: &Context) {
-        self.set.take().inspect(|(_, timer)| context.cancel_timer(*timer));
+        if let Some((_, timer)) = self.set.take() {
+            context.cancel_timer(timer);
+        }
     }
 
     /// Call this when its timer event comes.

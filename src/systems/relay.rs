@@ -1,8 +1,10 @@
 //! The node kind `relay`: it passes on what it gets, which measures the engine and the links alone.
 
+use bytes::Bytes;
+
 use crate::{
     engine::{Behaviour, Context, Event, Port, Setup},
-    input::InputError,
+    input::{InputError, Settings},
     units::{ByteSize, Span},
     wire::{Frame, Message, Probe},
 };
@@ -10,24 +12,27 @@ use crate::{
 #[derive(Debug, Clone, Copy)]
 struct Config {
     frames: u32,
-    size: usize,
     stagger: Span,
 }
 
 pub(crate) fn configure(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> {
     let settings = setup.settings();
-    let smallest = ByteSize(Probe { source: 0, serial: 0 }.to_frame().len() as u64);
-    let size = settings.within("size", smallest..=ByteSize(Frame::MAX_LEN as u64))?;
+    let padding = read_padding(settings, 100)?;
     let config = Config {
         frames: settings.within("frames", 0..=1_000_000u64)?.unwrap_or(4) as u32,
-        size: size.map_or(100, |size| size.0) as usize,
         stagger: settings.get_or("stagger", Span::from_micros(250))?,
     };
-    let padding = bytes::Bytes::from(vec![0; config.size - smallest.0 as usize]);
     Ok(Behaviour::new(move |context| run(context, config, padding.clone())))
 }
 
-async fn run(mut context: Context, config: Config, padding: bytes::Bytes) {
+/// Reads `size`, and returns the payload that makes a [`Probe`] so long.
+pub(super) fn read_padding(settings: &Settings<'_>, default: u64) -> Result<Bytes, InputError> {
+    let smallest = Probe { source: 0, serial: 0 }.to_frame().len() as u64;
+    let size = settings.within("size", ByteSize(smallest)..=ByteSize(Frame::MAX_LEN as u64))?;
+    Ok(vec![0; (size.map_or(default, |size| size.0) - smallest) as usize].into())
+}
+
+async fn run(mut context: Context, config: Config, padding: Bytes) {
     let ports = context.ports().len() as u32;
     if ports == 0 {
         return;

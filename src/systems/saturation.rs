@@ -1,11 +1,11 @@
 //! The node kinds `radio-sender` and `radio-receiver`, which measure a channel alone.
 
+use super::relay::read_padding;
 use crate::{
     engine::{Behaviour, Context, Event, NodeId, Setup},
     input::InputError,
     link::Access,
-    units::ByteSize,
-    wire::{Frame, Message, Probe},
+    wire::{Message, Probe},
 };
 
 pub(crate) fn configure_receiver(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> {
@@ -32,10 +32,7 @@ pub(crate) fn configure_sender(setup: &mut Setup<'_>) -> Result<Behaviour, Input
         );
         return Err(settings.error("to", cause));
     }
-    let smallest = Probe { source: 0, serial: 0 }.to_frame().len() as u64;
-    let size = settings.within("size", ByteSize(smallest)..=ByteSize(Frame::MAX_LEN as u64))?;
-    let padding =
-        bytes::Bytes::from(vec![0; (size.map_or(250, |size| size.0) - smallest) as usize]);
+    let padding = read_padding(settings, 250)?;
     Ok(Behaviour::new(move |context| send(context, to, padding.clone())))
 }
 

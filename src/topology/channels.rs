@@ -39,9 +39,9 @@ pub(super) fn read(
         if let Some(file) = cohort.settings.file("movements")? {
             let recorded = movements::read_ns2(&file)?;
             for node in &cohort.nodes {
-                recorded
-                    .get(network.index_in_group(*node))
-                    .inspect(|track| tracks[node.index()] = Some((*track).clone()));
+                if let Some(track) = recorded.get(network.index_in_group(*node)) {
+                    tracks[node.index()] = Some(track.clone());
+                }
             }
             let members = cohort
                 .nodes

@@ -30,10 +30,11 @@ pub(crate) enum Feed {
 
 pub(super) fn read(cohorts: &[Cohort<'_>], network: &Network) -> Result<Vec<External>, InputError> {
     let mut externals = Vec::new();
-    for cohort in
-        cohorts.iter().filter(|cohort| [external::KIND, router::KIND].contains(&&*cohort.kind))
-    {
-        let (settings, is_router) = (&cohort.settings, cohort.kind == router::KIND);
+    for cohort in cohorts {
+        let (settings, is_router) = (&cohort.settings, router::KINDS.contains(&&*cohort.kind));
+        if !is_router && cohort.kind != external::KIND {
+            continue;
+        }
         // A recording needs no socket, and so no name service to find one.
         let (recording, _) = (settings.file("replay")?, settings.has("listen"));
         let addresses =

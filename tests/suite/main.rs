@@ -12,6 +12,7 @@ mod external;
 mod faults;
 mod havoc;
 mod import;
+mod layers;
 mod leo;
 mod leo_sky;
 mod links;

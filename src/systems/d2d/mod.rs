@@ -6,6 +6,7 @@ pub(crate) mod gaps;
 pub(crate) mod lstm;
 mod route;
 mod shelf;
+mod sources;
 pub(crate) mod synthetic;
 mod system;
 pub(crate) mod terminal;

@@ -42,8 +42,10 @@ impl<V> Shelf<V> {
         {
             return;
         }
-        if self.is_full() {
-            self.order.pop_first().map(|(_, victim)| self.held.remove(&victim));
+        if self.is_full()
+            && let Some((_, victim)) = self.order.pop_first()
+        {
+            self.held.remove(&victim);
         }
         self.held.insert(content, (bits, value));
         self.order.insert((bits, content));

@@ -222,8 +222,9 @@ impl Surroundings for Around<'_> {
         if let Some((content, _)) = naming::parse(name) {
             let origin = self.config.system.origin_of(content);
             let descent = self.context.sky(|sky| sky.descent(here, origin));
-            descent
-                .inspect(|descent| hops.push(descent.port.map_or(Hop::Station(origin), Hop::Link)));
+            hops.extend(
+                descent.map(|descent| descent.port.map_or(Hop::Station(origin), Hop::Link)),
+            );
         }
         hops
     }

@@ -113,9 +113,7 @@ impl System {
         };
         let cell_groups = library.tastes.iter().filter_map(cell_group).collect();
         if asked.is_some_and(|asked| asked != groups) {
-            for warning in settings.unused(&["groups"], &format!("this grouping has {groups}")) {
-                setup.warn(warning);
-            }
+            setup.warn_unused(&settings, &["groups"], &format!("this grouping has {groups}"));
         }
 
         let floors = setup.network().channels.iter().find_map(|channel| match &channel.access {

@@ -78,12 +78,14 @@ async fn run(mut context: Context, config: Arc<Config>) {
                 from_cache = consumer.receive(&context, Hop::Station(from), addressed, &frame);
             }
             Event::Transmitted { to, attempts, is_acknowledged } => {
-                consumer.guide.iter_mut().for_each(|guide| {
-                    guide.on_transmitted(&context, to, attempts, is_acknowledged)
-                });
+                if let Some(guide) = &mut consumer.guide {
+                    guide.on_transmitted(&context, to, attempts, is_acknowledged);
+                }
             }
             Event::Timer(PERIOD_TIMER) => {
-                consumer.guide.iter_mut().for_each(|guide| guide.on_period(&context))
+                if let Some(guide) = &mut consumer.guide {
+                    guide.on_period(&context);
+                }
             }
             Event::Timer(UPLINK) => {
                 consumer.uplink.handle_timer(&context);
@@ -154,7 +156,9 @@ impl Consumer<'_> {
         if addressed != Addressed::Me || !self.uplink.handle_packet(context, from, &packet) {
             return false;
         }
-        self.guide.iter_mut().for_each(|guide| guide.on_packet(context, from, &packet));
+        if let Some(guide) = &mut self.guide {
+            guide.on_packet(context, from, &packet);
+        }
         self.count(context, &packet);
         packet.headers.cache_hit.is_some()
     }

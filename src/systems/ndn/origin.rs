@@ -130,7 +130,9 @@ impl Origin {
                 .padded(data.wire().len(), plan.data_len);
         }
         let frame = headers.around_data(&data);
-        self.config.sent_bytes.inspect(|counter| context.add(*counter, frame.len() as u64));
+        if let Some(counter) = self.config.sent_bytes {
+            context.add(counter, frame.len() as u64);
+        }
         from.send(context, frame);
     }
 }

@@ -85,7 +85,9 @@ impl Backlog {
         };
         transfer.sent += payload.len() as u32;
         if transfer.sent == fragment.size {
-            self.misses.pop_front().or_else(|| self.begun.take());
+            if self.misses.pop_front().is_none() {
+                self.begun = None;
+            }
             self.finished.drain(..self.finished.len().saturating_sub(MAX_FINISHED));
             self.finished.push_back((gop, fragment.scale, sequence));
         }

@@ -105,9 +105,9 @@ impl Lstm {
             }
             let mut gates =
                 Array2::from_shape_vec((4 * self.hidden, batch), gates).expect("the shape fits");
-            steps.last().inspect(|last| {
-                general_mat_mul(1.0, &self.recurrent(), &last.output, 1.0, &mut gates)
-            });
+            if let Some(last) = steps.last() {
+                general_mat_mul(1.0, &self.recurrent(), &last.output, 1.0, &mut gates);
+            }
             let [input, forget, candidate, out] = quarters(&mut gates);
             for gate in [&mut *input, &mut *forget, &mut *out] {
                 gate.iter_mut().for_each(|value| *value = sigmoid(*value));

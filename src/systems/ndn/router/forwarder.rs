@@ -9,6 +9,7 @@ use super::{
     dead_nonces::{self, DeadNonces},
     pit::{Entry, InRecord, OutRecord, Pit, Satisfied},
     store::ContentStore,
+    surroundings::{FROM_OWN_CACHE, FROM_SATELLITE, FROM_UPSTREAM_CACHE, Hops, Stat, Surroundings},
 };
 use crate::{
     random::Random,
@@ -24,12 +25,6 @@ const LONGEST_SUPPRESSION: Span = Span::from_millis(250);
 /// An Interest may ask for years, but then its entry would never go.
 const LONGEST_LIFETIME: Span = Span::from_secs(3_600);
 const SPARE_ENTRIES: usize = 8;
-pub(crate) const FROM_OWN_CACHE: u64 = 1;
-const FROM_UPSTREAM_CACHE: u64 = 2;
-/// A gateway sets it, and routers pass it on.
-pub(crate) const FROM_SATELLITE: u64 = 3;
-
-pub(crate) type Hops = SmallVec<[Hop; 4]>;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Forwarding {
@@ -53,54 +48,6 @@ pub(super) struct Rules {
     pub(super) pit_limit: usize,
 }
 
-/// What a router counts.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Stat {
-    Interest,
-    CacheHit,
-    CacheInsertion,
-    Aggregated,
-    Loop,
-    NoRoute,
-    PitOverflow,
-    PitExpiry,
-    Unsolicited,
-}
-
-/// What a forwarder needs from its surroundings.
-pub(crate) trait Surroundings {
-    fn send(&mut self, hop: Hop, frame: Frame);
-
-    /// `bare` is the Interest for `name`, all in the frame's head.
-    #[inline]
-    fn send_interest(&mut self, hop: Hop, _name: &Name, bare: &Frame) {
-        self.send(hop, bare.clone());
-    }
-
-    #[inline]
-    fn send_data(
-        &mut self,
-        hop: Hop,
-        data: &Data,
-        pit_token: Option<Bytes>,
-        cache_hit: Option<u64>,
-    ) {
-        self.send(hop, data_frame(data, hop, pit_token, cache_hit));
-    }
-
-    /// Whether the Interest in hand may shape the cache: by its hit, or by its Data being kept.
-    #[inline]
-    fn is_own_request(&self) -> bool {
-        true
-    }
-
-    /// The FIB's next hops for a name, best first.
-    fn next_hops(&mut self, name: &Name) -> Hops;
-    /// Whether the hop is a router, rather than an end of the path.
-    fn is_router(&self, hop: Hop) -> bool;
-    fn count(&mut self, stat: Stat);
-}
-
 pub(crate) struct Forwarder {
     rules: Rules,
     pub(crate) store: ContentStore,
@@ -120,21 +67,6 @@ pub(super) fn is_localhost(name: &Name) -> bool {
 
 fn is_localhop(name: &Name) -> bool {
     name.as_bytes().starts_with(b"\x08\x08localhop")
-}
-
-/// Data for one hop. Programs are spared our own header, which could take a packet over their limit.
-#[inline]
-pub(super) fn data_frame(
-    data: &Data,
-    hop: Hop,
-    pit_token: Option<Bytes>,
-    cache_hit: Option<u64>,
-) -> Frame {
-    let cache_hit = cache_hit.filter(|_| hop.is_emulated());
-    if pit_token.is_none() && cache_hit.is_none() {
-        return data.frame().clone();
-    }
-    Headers { pit_token, cache_hit, ..Headers::default() }.around_data(data)
 }
 
 /// Cheaper than `retain` on lists that are mostly empty.

@@ -8,16 +8,19 @@ mod settings;
 mod show;
 mod steered;
 mod store;
+mod surroundings;
 #[cfg(test)]
 mod tests;
 
 use std::{collections::BTreeMap, sync::Arc};
 
-pub(crate) use forwarder::{FROM_OWN_CACHE, FROM_SATELLITE, Forwarder, Hops, Stat, Surroundings};
-use forwarder::{data_frame, is_localhost};
+pub(crate) use forwarder::Forwarder;
+use forwarder::is_localhost;
 use rib::Rib;
 use settings::Config;
 pub(crate) use settings::Core;
+use surroundings::data_frame;
+pub(crate) use surroundings::{FROM_OWN_CACHE, FROM_SATELLITE, Hops, Stat, Surroundings};
 
 use super::{
     hop::Hop,

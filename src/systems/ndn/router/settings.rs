@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use super::{
-    forwarder::{Forwarder, Forwarding, Placement, Rules, Stat},
+    forwarder::{Forwarder, Forwarding, Placement, Rules},
     store::ContentStore,
+    surroundings::Stat,
 };
 use crate::{
     cache::CacheConfig,

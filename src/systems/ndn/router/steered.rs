@@ -4,7 +4,7 @@ use bytes::Bytes;
 
 use super::{
     Around, Hop, Router,
-    forwarder::{Hops, Stat, Surroundings, data_frame},
+    surroundings::{Hops, Stat, Surroundings, data_frame},
 };
 use crate::{
     engine::Context,

@@ -2,9 +2,10 @@
 
 use super::{
     Hop,
-    forwarder::{Forwarder, Forwarding, Hops, Placement, Rules, Stat, Surroundings},
+    forwarder::{Forwarder, Forwarding, Placement, Rules},
     rib::Rib,
     store::ContentStore,
+    surroundings::{Hops, Stat, Surroundings},
 };
 use crate::{
     cache::{Cache, Capacity},

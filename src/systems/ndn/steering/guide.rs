@@ -74,11 +74,9 @@ impl Guide {
 
     /// Takes the headers of any packet in range. Returns whether that gave it the route that it lacked.
     pub(crate) fn hear(&mut self, context: &Context, from: Hop, packet: &Packet) -> bool {
-        packet
-            .headers
-            .steering
-            .iter()
-            .for_each(|steering| self.survey.hear(context.now(), from, steering));
+        if let Some(steering) = &packet.headers.steering {
+            self.survey.hear(context.now(), from, steering);
+        }
         self.survey.neighbours.nearest().is_some() && std::mem::take(&mut self.is_lost)
     }
 
@@ -128,7 +126,9 @@ impl Guide {
 
     pub(crate) fn send(&mut self, context: &Context, interest: &Interest) {
         let Survey { plan, lanes, neighbours, .. } = &mut self.survey;
-        plan.category(&interest.name).inspect(|category| self.census.add(*category, 1));
+        if let Some(category) = plan.category(&interest.name) {
+            self.census.add(category, 1);
+        }
         let preference = self.preference.clone().filter(|_| plan.goes_by_taste());
         let searched = preference
             .as_ref()

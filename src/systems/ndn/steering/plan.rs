@@ -87,10 +87,7 @@ impl Plan {
             return Err(settings.error("strategy", cause));
         }
         if plan.strategy == Strategy::Dcf && !has_radio(setup) {
-            settings
-                .unused(&["strategy"], "only a radio channel has ACKs")
-                .into_iter()
-                .for_each(|text| setup.warn(text));
+            setup.warn_unused(&settings, &["strategy"], "only a radio channel has ACKs");
         }
         Ok(plan)
     }
@@ -138,7 +135,7 @@ fn has_radio(setup: &Setup<'_>) -> bool {
 pub(super) fn ports_to_peers(context: &Context, with_consumers: bool) -> Vec<Port> {
     let takes_part = |port: &Port| {
         let kind = context.kind_of(context.peer(*port));
-        kind == router::KIND || with_consumers && kind == consumer::KIND
+        router::KINDS.contains(&kind) || with_consumers && kind == consumer::KIND
     };
     context.ports().filter(takes_part).collect()
 }
