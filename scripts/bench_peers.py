@@ -35,8 +35,8 @@ def ns3_program(name: str, *modules: str) -> str:
 @cache
 def rust_program() -> str:
     places = [f"--manifest-path={SOURCES / 'Cargo.toml'}", f"--target-dir={BUILT}"]
-    build(["cargo", "build", "--release", "--locked", "--quiet", *places], "cargo")
-    return str(BUILT / "release" / "cachemu-peers")
+    build(["cargo", "build", "--release", "--locked", "--quiet", "--examples", *places], "cargo")
+    return str(BUILT / "release" / "examples" / "cachemu-peers")
 
 
 def ns3(program: str, option: str, milliseconds: int) -> Work:

@@ -4,7 +4,7 @@
 //! a topology, load a [`Topology`] into a [`Scenario`] and drive it with a [`Run`]. To add a node kind
 //! or a cache policy, put it in a [`Registry`] and pass that to [`cli::main`].
 //!
-//! The modules are layers: each uses only those listed before it in `docs/architecture.md`.
+//! What is public here keeps working in every later release. `docs/library.md` has examples.
 
 pub mod cache;
 pub mod cli;

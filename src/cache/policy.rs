@@ -89,7 +89,7 @@ impl Policies {
     }
 
     /// Reads the keys `capacity`, which must be set, and `policy`, which is `lru` by default.
-    pub fn read(&self, settings: &Settings<'_>) -> Result<CacheConfig, InputError> {
+    pub(crate) fn read(&self, settings: &Settings<'_>) -> Result<CacheConfig, InputError> {
         let capacity = settings.require("capacity", "100")?;
         let name = settings.get_or("policy", "lru".to_owned())?;
         self.config(&name, capacity)

@@ -326,13 +326,13 @@ impl Context {
     }
 
     /// Sets a gauge, which cannot be negative.
-    pub fn set_gauge(&self, gauge: Gauge, value: f64) {
+    pub(crate) fn set_gauge(&self, gauge: Gauge, value: f64) {
         self.set_level(Level(gauge.value), (value.min(1e6) * 1e9).round() as u64);
         self.set_level(Level(gauge.weight), 1_000_000_000);
     }
 
     /// Raises a peak to `value`, if that is higher and this is not the warm-up.
-    pub fn raise(&self, Peak(counter): Peak, value: u64) {
+    pub(crate) fn raise(&self, Peak(counter): Peak, value: u64) {
         if self.is_measuring() {
             let peak =
                 &mut self.world.borrow_mut().tally.counters[(self.counters + counter.0) as usize];
@@ -341,7 +341,7 @@ impl Context {
     }
 
     /// Appends to this node's file, if it asked for one with [`Setup::save_as`](super::Setup::save_as).
-    pub fn save(&self, bytes: Bytes) {
+    pub(crate) fn save(&self, bytes: Bytes) {
         self.world.borrow_mut().output.saved.push((self.node, bytes));
     }
 

@@ -164,7 +164,7 @@ impl Network {
     }
 
     /// Where a station is over time.
-    pub fn track(&self, node: NodeId) -> Option<&Track> {
+    pub(crate) fn track(&self, node: NodeId) -> Option<&Track> {
         let Station { channel, index } = self.station(node)?;
         self.channels[channel as usize].coverage.tracks.get(index as usize)
     }
@@ -211,7 +211,7 @@ impl Network {
     }
 
     /// The share of the time that `[outages]` leaves a node up.
-    pub fn availability(&self, node: NodeId) -> f64 {
+    pub(crate) fn availability(&self, node: NodeId) -> f64 {
         self.nodes[node.index()].outage.map_or(1.0, |outage| outage.availability)
     }
 

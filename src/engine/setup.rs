@@ -174,7 +174,7 @@ impl<'a> Setup<'a> {
     }
 
     /// Gives each of these nodes a file `NODE.EXTENSION` in the folder of `--out`, for [`Context::save`](super::Context::save).
-    pub fn save_as(&mut self, extension: &str) {
+    pub(crate) fn save_as(&mut self, extension: &str) {
         self.saves = Some(extension.into());
     }
 

@@ -7,11 +7,11 @@ use crate::{
 
 /// A place, in metres.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct Point {
+pub(crate) struct Point {
     /// To the east.
-    pub x: f64,
+    pub(crate) x: f64,
     /// To the north.
-    pub y: f64,
+    pub(crate) y: f64,
 }
 
 impl Point {
@@ -25,13 +25,13 @@ impl Point {
 
     /// Whether `other` is no more than `range` metres away.
     #[inline]
-    pub fn is_within(self, range: f64, other: Self) -> bool {
+    pub(crate) fn is_within(self, range: f64, other: Self) -> bool {
         let (dx, dy) = (self.x - other.x, self.y - other.y);
         dx * dx + dy * dy <= range * range
     }
 
     /// The point so far along the line to `other`: 0 is here and 1 is there.
-    pub fn towards(self, other: Self, share: f64) -> Self {
+    pub(crate) fn towards(self, other: Self, share: f64) -> Self {
         Self { x: self.x + (other.x - self.x) * share, y: self.y + (other.y - self.y) * share }
     }
 }
@@ -39,7 +39,7 @@ impl Point {
 /// A station's way: straight and at an even speed from each waypoint to the next. It stands still
 /// before the first and after the last.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Track(Vec<(Time, Point)>);
+pub(crate) struct Track(Vec<(Time, Point)>);
 
 impl Track {
     /// Takes at least one waypoint, in order of time. Two at one time make a jump.
@@ -53,12 +53,12 @@ impl Track {
     }
 
     /// The waypoints, in order of time.
-    pub fn waypoints(&self) -> &[(Time, Point)] {
+    pub(crate) fn waypoints(&self) -> &[(Time, Point)] {
         &self.0
     }
 
     /// Where the station is at that time.
-    pub fn at(&self, time: Time) -> Point {
+    pub(crate) fn at(&self, time: Time) -> Point {
         let passed = self.0.partition_point(|(at, _)| *at <= time);
         match (passed.checked_sub(1).map(|last| self.0[last]), self.0.get(passed)) {
             (Some((left, from)), Some(&(due, to))) => {

@@ -8,7 +8,7 @@ mod schema;
 mod tally;
 
 pub(crate) use histogram::Distribution;
-pub use schema::{Counter, Gauge, Histogram, Layout, Level, Peak, Requests};
-pub(crate) use schema::{Mean, Schema};
+pub use schema::{Counter, Histogram, Layout, Level, Requests};
+pub(crate) use schema::{Gauge, Mean, Peak, Schema};
 pub(crate) use tally::Tally;
 pub use tally::{Figure, Figures};

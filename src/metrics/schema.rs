@@ -24,7 +24,7 @@ pub(crate) struct Mean {
 
 /// A figure that each node works out for itself. It outlives a crash.
 #[derive(Debug, Clone, Copy)]
-pub struct Gauge {
+pub(crate) struct Gauge {
     /// In billionths.
     pub(crate) value: Counter,
     /// A billion, once there is a value.
@@ -33,7 +33,7 @@ pub struct Gauge {
 
 /// The highest value that a node has reported. It outlives a crash.
 #[derive(Debug, Clone, Copy)]
-pub struct Peak(pub(crate) Counter);
+pub(crate) struct Peak(pub(crate) Counter);
 
 /// The handles behind a ledger of requests.
 #[derive(Debug, Clone, Copy)]
@@ -154,7 +154,7 @@ impl Layout {
     }
 
     /// Like [`Self::ratio`], but reported only in the run's totals.
-    pub fn detail_ratio(&mut self, name: &str, part: Counter, whole: Counter) {
+    pub(crate) fn detail_ratio(&mut self, name: &str, part: Counter, whole: Counter) {
         self.insert_ratio(name, part, whole, Rank::Detail);
     }
 
@@ -164,7 +164,7 @@ impl Layout {
     }
 
     /// Declares a figure of each node. The totals have `NAME.mean`, over the nodes that have set it.
-    pub fn gauge(&mut self, name: &str) -> Gauge {
+    pub(crate) fn gauge(&mut self, name: &str) -> Gauge {
         let [value, weight] = ["value", "weight"].map(|part| {
             self.declare_counter(&format!("{name}.{part}"), Rank::Hidden, Source::Kept)
         });
@@ -175,12 +175,12 @@ impl Layout {
     }
 
     /// Declares a peak. The total is the sum of the nodes' peaks.
-    pub fn peak(&mut self, name: &str) -> Peak {
+    pub(crate) fn peak(&mut self, name: &str) -> Peak {
         Peak(self.declare_counter(name, Rank::Main, Source::Kept))
     }
 
     /// Declares a count per second of the time after the warm-up.
-    pub fn per_second(&mut self, name: &str, count: Counter) {
+    pub(crate) fn per_second(&mut self, name: &str, count: Counter) {
         self.metrics
             .entry(name.into())
             .or_insert((Source::PerSecond(count.0 as usize), Rank::Main));
@@ -192,7 +192,7 @@ impl Layout {
     }
 
     /// Like [`Self::constant`], but left out of the short report.
-    pub fn detail_constant(&mut self, name: &str, value: f64) {
+    pub(crate) fn detail_constant(&mut self, name: &str, value: f64) {
         self.constants.push((name.to_owned(), value, Rank::Detail));
     }
 

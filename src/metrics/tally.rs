@@ -17,6 +17,7 @@ const QUANTILES: [(&str, f64); 5] =
 /// The value of one metric.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(untagged)]
+#[non_exhaustive]
 pub enum Figure {
     /// An exact count.
     Count(u64),

@@ -113,7 +113,7 @@ impl Workload {
 
     /// Each content that these workloads ask for, with its share of their requests before any change
     /// of popularity. The most popular comes first. A trace counts whole, however long the run is.
-    pub fn shares(workloads: &[&Self], catalog: &Catalog) -> Vec<(u64, f64)> {
+    pub(crate) fn shares(workloads: &[&Self], catalog: &Catalog) -> Vec<(u64, f64)> {
         let ends = workloads.iter().filter_map(|workload| workload.traced().last());
         let duration = ends.map(|last| last.at).max().unwrap_or_default();
         let (mut drawn, mut counts) =

@@ -62,7 +62,7 @@ pub enum FetchError {
 
 /// What the fetcher's owner must do.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Action {
+pub(crate) enum Action {
     /// Send this Interest towards the origin.
     Send(Interest),
     /// A fetch is over.
@@ -97,7 +97,7 @@ struct Fetch {
 
 /// The contents that one node is fetching.
 #[derive(Debug)]
-pub struct Fetcher {
+pub(crate) struct Fetcher {
     config: FetchConfig,
     fetches: FxHashMap<u64, Fetch>,
     /// Each attempt's deadline, content and segment.
@@ -111,7 +111,7 @@ pub struct Fetcher {
 
 impl Fetcher {
     /// A fetcher that draws its nonces from `nonces`.
-    pub fn new(config: FetchConfig, nonces: Random) -> Self {
+    pub(crate) fn new(config: FetchConfig, nonces: Random) -> Self {
         Self {
             config,
             fetches: FxHashMap::default(),
@@ -125,7 +125,7 @@ impl Fetcher {
     }
 
     /// Starts to fetch a content of `size` bytes. If that is under way already, one `Done` serves both.
-    pub fn fetch(&mut self, now: Time, content: u64, size: u64) {
+    pub(crate) fn fetch(&mut self, now: Time, content: u64, size: u64) {
         self.fetches.entry(content).or_insert_with(|| Fetch {
             size,
             segments: SmallVec::new(),
@@ -137,7 +137,7 @@ impl Fetcher {
     /// Takes a packet from the network, and says whether it was sound.
     ///
     /// A Nack changes nothing: routes may yet recover, so the Interest is sent again at its timeout.
-    pub fn handle_packet(&mut self, now: Time, packet: &Packet) -> bool {
+    pub(crate) fn handle_packet(&mut self, now: Time, packet: &Packet) -> bool {
         match &packet.body {
             Body::Data(data) => self.handle_data(now, data),
             _ => true,
@@ -172,7 +172,7 @@ impl Fetcher {
     }
 
     /// Sends again, or gives up on, every Interest whose time has run out.
-    pub fn handle_timeout(&mut self, now: Time) {
+    pub(crate) fn handle_timeout(&mut self, now: Time) {
         while let Some(&(deadline, content, segment)) = self.deadlines.first()
             && deadline <= now
         {
@@ -191,7 +191,7 @@ impl Fetcher {
     }
 
     /// Sends every Interest that is under way again, as when a route has just been found. This uses up no retry.
-    pub fn hurry(&mut self, now: Time) {
+    pub(crate) fn hurry(&mut self, now: Time) {
         for (_, content, segment) in std::mem::take(&mut self.deadlines) {
             if let Segment::Asked(attempt) = self.fetches[&content].segments[segment as usize] {
                 self.send(now, content, segment, attempt.earlier);
@@ -200,28 +200,23 @@ impl Fetcher {
     }
 
     /// When [`Self::handle_timeout`] is next due.
-    pub fn poll_timeout(&self) -> Option<Time> {
+    pub(crate) fn poll_timeout(&self) -> Option<Time> {
         self.deadlines.first().map(|(deadline, ..)| *deadline)
     }
 
     /// The next thing to do. Call it until it returns `None` after any other method.
-    pub fn poll_action(&mut self) -> Option<Action> {
+    pub(crate) fn poll_action(&mut self) -> Option<Action> {
         self.actions.pop_front()
     }
 
     /// How many Interests were sent again since this was last called.
-    pub fn take_retransmissions(&mut self) -> u64 {
+    pub(crate) fn take_retransmissions(&mut self) -> u64 {
         std::mem::take(&mut self.retransmissions)
     }
 
     /// How many segments have come that it was waiting for, since this was last called.
-    pub fn take_received(&mut self) -> u64 {
+    pub(crate) fn take_received(&mut self) -> u64 {
         std::mem::take(&mut self.received)
-    }
-
-    /// How many contents are under way.
-    pub fn active(&self) -> usize {
-        self.fetches.len()
     }
 
     fn fill_window(&mut self, now: Time, content: u64) {
@@ -308,7 +303,7 @@ mod tests {
         assert_eq!(drain(&mut fetcher), ["/content/7/seg=2"]);
         fetcher.handle_packet(Time::ZERO, &segment(0, 8_000));
         assert_eq!(drain(&mut fetcher), ["[0, 1, 2]"]);
-        assert_eq!((fetcher.poll_timeout(), fetcher.active()), (None, 0));
+        assert_eq!((fetcher.poll_timeout(), fetcher.fetches.len()), (None, 0));
     }
 
     #[test]
@@ -334,6 +329,6 @@ mod tests {
         for packet in [Packet::decode(&frame).unwrap(), segment(0, 99)] {
             assert!(!fetcher.handle_packet(Time::ZERO, &packet));
         }
-        assert_eq!(fetcher.active(), 1);
+        assert_eq!(fetcher.fetches.len(), 1);
     }
 }

@@ -1,10 +1,9 @@
-//! Named Data Networking: routers, consumers, an origin that serves segmented content, and the
-//! fetcher through which every system reaches that origin.
+//! Named Data Networking, which is every system's way to an origin. A node of your own takes it with an [`Uplink`].
 
 pub(crate) mod consumer;
 mod fetcher;
 pub(crate) mod hop;
-pub mod naming;
+pub(crate) mod naming;
 pub(crate) mod origin;
 pub(crate) mod probes;
 pub(crate) mod routed;
@@ -12,5 +11,6 @@ pub(crate) mod router;
 mod steering;
 mod uplink;
 
-pub use fetcher::{Action, FetchConfig, FetchError, Fetcher};
+use fetcher::{Action, Fetcher};
+pub use fetcher::{FetchConfig, FetchError};
 pub use uplink::Uplink;

@@ -8,18 +8,18 @@ use crate::{
 };
 
 /// The content bytes in each segment but the last. With its headers a packet stays under NDN's 8,800.
-pub const SEGMENT_LEN: u64 = 8_000;
+pub(crate) const SEGMENT_LEN: u64 = 8_000;
 
 /// How long Data stays fresh, unless its origin says otherwise.
 pub(crate) const FRESHNESS: Span = Span::from_secs(3_600);
 
 /// The prefix that origins announce.
-pub fn prefix() -> Name {
+pub(crate) fn prefix() -> Name {
     Name::default().child("content")
 }
 
 /// The name of one segment of a content.
-pub fn segment_name(content: u64, segment: u64) -> Name {
+pub(crate) fn segment_name(content: u64, segment: u64) -> Name {
     let mut wire = Vec::with_capacity(48);
     tlv::put(&mut wire, Component::GENERIC.into(), b"content");
     tlv::put(&mut wire, Component::GENERIC.into(), itoa::Buffer::new().format(content).as_bytes());
@@ -49,7 +49,7 @@ pub(crate) fn segments(content: u64, bytes: &[u8]) -> Vec<Data> {
 }
 
 /// The content that `name` is about, and its segment if it has one.
-pub fn parse(name: &Name) -> Option<(u64, Option<u64>)> {
+pub(crate) fn parse(name: &Name) -> Option<(u64, Option<u64>)> {
     let mut components = name.components();
     let mut generic =
         || components.next().filter(|c| c.kind == Component::GENERIC).map(|c| c.value);
@@ -65,12 +65,12 @@ pub fn parse(name: &Name) -> Option<(u64, Option<u64>)> {
 }
 
 /// How many segments a content of `size` bytes has. An empty one has one.
-pub fn segment_count(size: u64) -> u64 {
+pub(crate) fn segment_count(size: u64) -> u64 {
     size.div_ceil(SEGMENT_LEN).max(1)
 }
 
 /// The bytes of a content of `size` bytes that a segment holds, if there is such a segment.
-pub fn segment_range(size: u64, segment: u64) -> Option<Range<u64>> {
+pub(crate) fn segment_range(size: u64, segment: u64) -> Option<Range<u64>> {
     (segment < segment_count(size))
         .then(|| segment * SEGMENT_LEN..size.min((segment + 1) * SEGMENT_LEN))
 }

@@ -81,7 +81,7 @@ impl Uplink {
     }
 
     /// The fetcher inside, for its counts.
-    pub fn fetcher(&mut self) -> &mut Fetcher {
+    pub(crate) fn fetcher(&mut self) -> &mut Fetcher {
         &mut self.fetcher
     }
 }
