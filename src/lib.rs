@@ -16,6 +16,7 @@ pub mod link;
 pub mod metrics;
 pub mod random;
 mod report;
+mod save;
 mod sweep;
 pub mod systems;
 mod topology;

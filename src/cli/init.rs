@@ -5,7 +5,7 @@ use std::{io::Write, path::PathBuf};
 use super::{Failure, output};
 use crate::{
     input::unknown,
-    report::create_file,
+    save::Destination,
     sweep::{STUDIES, built_in_study},
     topology::{BUILT_INS, built_in},
 };
@@ -32,9 +32,8 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
     if path.as_os_str() == "-" {
         return output::print(text);
     }
-    let (written, path) =
-        (create_file(&path, args.force)?.write_all(text.as_bytes()), path.display());
-    written.map_err(|error| Failure::Failed(format!("cannot write {path}: {error}")))?;
+    Destination::claim(&path, args.force)?.write(|file| file.write_all(text.as_bytes()))?;
+    let path = path.display();
     match built_in(&args.name) {
         Some(_) => tracing::info!("wrote {path}; run it with: cachemu run {path}"),
         None => tracing::info!("wrote {path}; run it with: cachemu sweep {path} --out DIR"),

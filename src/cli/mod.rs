@@ -25,7 +25,13 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 
 use self::logging::Verbosity;
-use crate::{RunError, control::LaunchError, input::InputError, topology::Registry};
+use crate::{
+    RunError,
+    control::{LaunchError, survive_file_size_limit},
+    input::InputError,
+    save::SaveError,
+    topology::Registry,
+};
 
 /// Emulates content-caching networks: repeatably, across processes, or live.
 #[derive(Debug, Parser)]
@@ -97,6 +103,7 @@ impl From<LaunchError> for Failure {
     fn from(error: LaunchError) -> Self {
         match error {
             LaunchError::Input(error) => error.into(),
+            LaunchError::Save(error) => error.into(),
             LaunchError::Run(error) => error.into(),
         }
     }
@@ -105,6 +112,15 @@ impl From<LaunchError> for Failure {
 impl From<InputError> for Failure {
     fn from(error: InputError) -> Self {
         Self::BadInput(error.to_string())
+    }
+}
+
+impl From<SaveError> for Failure {
+    fn from(error: SaveError) -> Self {
+        match error {
+            SaveError::Refused(error) => error.into(),
+            SaveError::Failed(cause) => Self::Failed(cause),
+        }
     }
 }
 
@@ -122,8 +138,30 @@ impl From<RunError> for Failure {
 /// }
 /// ```
 pub fn main(registry: &Registry) -> ExitCode {
-    let cli = Cli::parse();
-    let result = logging::start(cli.verbosity).and_then(|()| match cli.command {
+    survive_file_size_limit();
+    let result = match Cli::try_parse() {
+        Ok(cli) => dispatch(cli, registry),
+        Err(mistake) if mistake.use_stderr() => mistake.exit(),
+        // Clap itself would ignore a failure to print the help or the version.
+        Err(answer) => output::written(answer.print()),
+    };
+    let Err(failure) = result else { return ExitCode::SUCCESS };
+    output::note(&if let Failure::Later(news) = &failure {
+        news.clone()
+    } else {
+        format!("error: {failure}")
+    });
+    ExitCode::from(match failure {
+        Failure::Failed(_) => 1,
+        Failure::BadInput(_) => 2,
+        Failure::Later(_) => 75,
+        Failure::Interrupted => 130,
+    })
+}
+
+fn dispatch(cli: Cli, registry: &Registry) -> Result<(), Failure> {
+    logging::start(cli.verbosity)?;
+    match cli.command {
         Command::Run(args) => run::run(&args, registry, cli.verbosity),
         Command::Sweep(args) => sweep::run(&args, registry, cli.verbosity),
         Command::Report(args) => report::run(&args),
@@ -139,17 +177,5 @@ pub fn main(registry: &Registry) -> ExitCode {
         Command::Video(command) => video::run(&command),
         Command::D2d(command) => d2d::run(&command),
         Command::Completions(args) => completions::run(&args),
-    });
-    let Err(failure) = result else { return ExitCode::SUCCESS };
-    output::note(&if let Failure::Later(news) = &failure {
-        news.clone()
-    } else {
-        format!("error: {failure}")
-    });
-    ExitCode::from(match failure {
-        Failure::Failed(_) => 1,
-        Failure::BadInput(_) => 2,
-        Failure::Later(_) => 75,
-        Failure::Interrupted => 130,
-    })
+    }
 }

@@ -13,8 +13,6 @@ const EXAMPLES: &str = "Examples:
   cachemu report before after --out compared
   cachemu report shard1 shard2 shard3 --out merged";
 
-const MAX_NAMED: usize = 50;
-
 /// Set saved runs side by side, or merge the shards of a sweep
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -105,10 +103,6 @@ fn report_sweep(args: &Args, sweeps: &[PathBuf], mut faults: Vec<String>) -> Res
     output::print(&overview(&results))?;
     say_where(args, args.out.as_deref().or((sweeps.len() == 1).then(|| sweeps[0].as_path())));
     faults.splice(0..0, gaps.iter().map(|gap| printable(gap).into_owned()));
-    if faults.len() > MAX_NAMED {
-        let more = faults.drain(MAX_NAMED..).count();
-        faults.push(format!("and {more} more"));
-    }
     match faults.is_empty() {
         true => check_runs(&results),
         false => Err(Failure::Failed(faults.join("; "))),

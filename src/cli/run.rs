@@ -179,20 +179,30 @@ fn report(
     folder: Option<&Folder>,
     started: Instant,
 ) -> Result<(), Failure> {
-    let saved = folder.map(|folder| folder.save(outcome)).transpose();
-    let summary = outcome.summary();
-    match args.json {
-        true => output::written(summary.write_json(std::io::stdout().lock()))?,
-        false => output::print(&outcome.to_string())?,
-    }
-    saved.map_err(|error| Failure::Failed(error.to_string()))?;
-    let place =
-        folder.map_or_else(String::new, |folder| format!("; saved in {}", folder.path().display()));
+    let (saved, summary) = (
+        folder.map(|folder| folder.save(outcome).map(|()| folder.path())).transpose(),
+        outcome.summary(),
+    );
+    let printed = match args.json {
+        true => output::written(summary.write_json(std::io::stdout().lock())),
+        false => output::print(&outcome.to_string()),
+    };
+    // One full disk may be behind all three, and none may hide another.
+    let errors = [
+        outcome.failure().map(ToString::to_string),
+        saved.as_ref().err().map(ToString::to_string),
+        printed.err().map(|error| error.to_string()),
+    ];
+    let errors: Vec<_> = errors.into_iter().flatten().collect();
+    let place = saved
+        .ok()
+        .flatten()
+        .map_or_else(String::new, |path| format!("; saved in {}", path.display()));
     tracing::info!("took {:.2} s{place}", started.elapsed().as_secs_f64());
 
-    match outcome.failure() {
-        Some(failure) => Err(failure.clone().into()),
-        None if summary.partial => Err(Failure::Interrupted),
-        None => summary.missed().map_or(Ok(()), |missed| Err(Failure::Failed(missed))),
+    match summary.missed() {
+        _ if !errors.is_empty() => Err(Failure::Failed(errors.join("\nerror: "))),
+        _ if summary.partial => Err(Failure::Interrupted),
+        missed => missed.map_or(Ok(()), |missed| Err(Failure::Failed(missed))),
     }
 }

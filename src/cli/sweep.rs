@@ -14,7 +14,7 @@ use crate::{
 
 const EXAMPLES: &str = "Examples:
   cachemu sweep paper-edge --out edge
-  cachemu sweep edge --vary edge.insertion=always,ga --vary catalog.zipf=0.4,0.8,1.2 --seeds 5 --out zipf
+  cachemu sweep edge --vary edge.k=3,5 --vary catalog.zipf=0.4,0.8,1.2 --seeds 5 --out zipf
 
 Give the same command again to resume a sweep that was stopped.";
 
@@ -103,7 +103,9 @@ pub(super) fn run(args: &Args, registry: &Registry, verbosity: Verbosity) -> Res
     });
     drop(progress);
     made.map_err(Failure::system)?;
-    saved.and_then(|()| folder.save()).map_err(|error| Failure::Failed(error.to_string()))?;
+    saved
+        .and_then(|()| folder.save(&[]))
+        .map_err(|error| Failure::Failed(format!("{error}; the same command resumes the sweep")))?;
     if let left @ 1.. = folder.results.missing().len() {
         output::note(&format!(
             "{left} of {planned} runs are left; the same command resumes the sweep"

@@ -1,10 +1,11 @@
 //! `cachemu video`.
 
-use std::{io::Write, path::PathBuf};
+use std::path::PathBuf;
 
 use super::{Failure, output};
 use crate::{
-    report::{Align, create_file, table},
+    report::{Align, table},
+    save::Destination,
     systems::video::media::{Clip, ffmpeg},
     units::Span,
 };
@@ -47,26 +48,14 @@ pub(super) fn run(command: &Command) -> Result<(), Failure> {
     });
     if out.canonicalize().is_ok_and(|out| out == real_path) {
         return Err(bad_source(&"the clip would take the place of the video; name another --out"));
-    } else if out.exists() && !force {
-        create_file(&out, false)?;
     }
+    let destination = Destination::claim(&out, *force)?;
     ffmpeg::check().map_err(Failure::BadInput)?;
-    // An earlier clip stays until the new one is whole.
-    let draft = out.with_added_extension("part");
-    let mut file = std::io::BufWriter::new(create_file(&draft, true)?);
     let imported = Clip::import(source, fps.parse().unwrap_or(25), scales, *length, |scale| {
         tracing::info!("encoding at scale {scale}")
     });
-    let saved = imported.map_err(|error| bad_source(&error)).and_then(|clip| {
-        let written = clip
-            .write(&mut file)
-            .and_then(|()| file.flush())
-            .and_then(|()| std::fs::rename(&draft, &out));
-        written.map(|()| clip).map_err(|error| {
-            Failure::Failed(format!("{}: cannot write it: {error}", out.display()))
-        })
-    });
-    let clip = saved.inspect_err(|_| drop(std::fs::remove_file(&draft)))?;
+    let clip = imported.map_err(|error| bad_source(&error))?;
+    destination.write(|file| clip.write(file))?;
     let rungs = clip
         .ladder()
         .0

@@ -12,9 +12,12 @@ use super::{Failure, output};
 use crate::{
     cluster::{Answer, Fingerprint, NoSuchPeer, Probe},
     input::{Address, Place},
-    units::Span,
+    units::{ByteSize, Span},
     wire::{Frame, json, pcapng},
 };
+
+/// Of standard input: room for the longest frame, in hex with spaces.
+const MAX_INPUT: ByteSize = ByteSize(4 * Frame::MAX_LEN as u64);
 
 #[derive(Debug, clap::Subcommand)]
 pub(super) enum Command {
@@ -38,9 +41,10 @@ pub(super) enum Command {
         file: PathBuf,
     },
     /// Send a frame to a socket, and print what comes back as lines of JSON
-    #[command(
-        after_help = r#"Example: cachemu wire send tcp://127.0.0.1:7000 '{"type":"interest","name":"/content/1/seg=0"}' --to origin"#
-    )]
+    #[command(after_help = r#"Example:
+  cachemu wire send tcp://127.0.0.1:6363 '{"type":"interest","name":"/content/1/seg=0"}'
+
+`cachemu run ndn-gateway --live` listens there."#)]
     Send(Send),
 }
 
@@ -82,14 +86,17 @@ pub(super) fn run(command: &Command) -> Result<(), Failure> {
 }
 
 fn argument(text: &str) -> Result<String, Failure> {
-    let mut input = String::new();
-    match text {
-        "-" => {
-            io::stdin().take(4 * Frame::MAX_LEN as u64).read_to_string(&mut input).map(|_| input)
-        }
-        _ => Ok(text.to_owned()),
+    if text != "-" {
+        return Ok(text.to_owned());
     }
-    .map_err(|error| Failure::BadInput(format!("standard input: {error}")))
+    let (place, too_much) = (Place::named("standard input"), MAX_INPUT.0 + 1);
+    // Growing to this size would take three times the memory.
+    let mut input = String::with_capacity(too_much as usize);
+    let length = io::stdin().take(too_much).read_to_string(&mut input);
+    match length.map_err(|error| place.error(error))? as u64 == too_much {
+        true => Err(place.error(format!("it is longer than the limit of {MAX_INPUT}")).into()),
+        false => Ok(input),
+    }
 }
 
 fn read(path: &Path) -> Result<(), Failure> {
@@ -118,12 +125,12 @@ fn send(args: &Send) -> Result<(), Failure> {
         frame,
         wait: args.wait.into(),
     };
-    let mut answers = 0;
+    let (mut answers, mut printed) = (0, Ok(()));
     let print = |Answer { from, frame }| {
         answers += 1;
         let context = from.map(|from| ("from".to_owned(), from.into())).into_iter().collect();
-        output::print(&json::describe_after(context, &frame).to_string()).is_ok()
-            && Some(answers) != args.count
+        printed = writeln!(io::stdout(), "{}", json::describe_after(context, &frame));
+        printed.is_ok() && Some(answers) != args.count
     };
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
@@ -134,6 +141,7 @@ fn send(args: &Send) -> Result<(), Failure> {
         failure(format!("{}: {error}", args.address))
     })?;
     match args.count {
+        _ if printed.is_err() => return output::written(printed),
         Some(count) if answers < count => {
             return Err(Failure::Failed(format!(
                 "{answers} of {count} answers came within {}",

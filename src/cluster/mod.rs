@@ -32,8 +32,14 @@ use crate::engine::NodeError;
 #[error("{0}")]
 pub struct RunError(pub(crate) String);
 
+impl RunError {
+    pub(crate) fn of(cause: impl ToString) -> Self {
+        Self(cause.to_string())
+    }
+}
+
 impl From<NodeError> for RunError {
     fn from(error: NodeError) -> Self {
-        Self(error.to_string())
+        Self::of(error)
     }
 }

@@ -1,22 +1,17 @@
 //! Writing frames to a pcapng file as the run goes.
 
-use std::{
-    fs::File,
-    io::{self, BufWriter},
-    path::{Path, PathBuf},
-    sync::Arc,
-};
+use std::{io::BufWriter, sync::Arc};
 
 use crate::{
     cluster::RunError,
     engine::{self, Direction, Model, NodeId, Sighting},
+    save::Stream,
     topology::Scenario,
     wire::pcapng::{Record, Writer},
 };
 
 pub(super) struct Capture {
-    writer: Writer<BufWriter<File>>,
-    path: PathBuf,
+    writer: Writer<BufWriter<Stream>>,
     model: Arc<Model>,
     /// The interfaces are these links, the outside faces of these routers, and then every channel.
     links: Vec<usize>,
@@ -26,8 +21,7 @@ pub(super) struct Capture {
 impl Capture {
     /// It has an interface for each link of the nodes that `chosen` marks, and one for each that has faces.
     pub(super) fn new(
-        file: File,
-        path: &Path,
+        file: Stream,
         scenario: &Scenario,
         chosen: &[bool],
         snap_len: usize,
@@ -50,13 +44,9 @@ impl Capture {
             .chain(routers.iter().map(|node| (network.name(*node), "#")));
         let channels = network.channels.iter().map(|channel| channel.name.clone());
         let names = ends.map(|(a, b)| format!("{a}:{b}")).chain(channels);
-        let writer = Writer::new(BufWriter::new(file), names, snap_len);
-        let (writer, model) =
-            (writer.map_err(|error| cannot_write(path, &error))?, scenario.model.clone());
         Ok(Self {
-            writer,
-            path: path.to_owned(),
-            model,
+            writer: Writer::new(BufWriter::new(file), names, snap_len).map_err(RunError::of)?,
+            model: scenario.model.clone(),
             links: ways.iter().map(|way| way.link()).collect(),
             routers,
         })
@@ -94,14 +84,10 @@ impl Capture {
             length: frame.len(),
             frame,
         };
-        self.writer.write(&record).map_err(|error| cannot_write(&self.path, &error))
+        self.writer.write(&record).map_err(RunError::of)
     }
 
     pub(super) fn flush(&mut self) -> Result<(), RunError> {
-        self.writer.flush().map_err(|error| cannot_write(&self.path, &error))
+        self.writer.flush().map_err(RunError::of)
     }
-}
-
-fn cannot_write(path: &Path, error: &io::Error) -> RunError {
-    RunError(format!("cannot write {}: {error}", path.display()))
 }

@@ -1,18 +1,14 @@
 //! Setting a run up: its processes, its capture, and the recording of outside programs.
 
-use std::{
-    collections::BTreeMap,
-    fs::File,
-    io::Read,
-    path::{Path, PathBuf},
-};
+use std::{fs::File, io::Read, path::Path};
 
 use super::{Run, capture::Capture};
 use crate::{
     cluster::{Coordinator, Crew, CrewOptions, Placement, Processes, RunError},
     engine::NodeId,
     input::{InputError, Place},
-    report::{Folder, create_file},
+    report::Folder,
+    save::{Destination, SaveError},
     topology::{Feed, Scenario},
     wire::{
         Frame,
@@ -24,6 +20,8 @@ use crate::{
 pub(crate) enum LaunchError {
     #[error(transparent)]
     Input(#[from] InputError),
+    #[error(transparent)]
+    Save(#[from] SaveError),
     #[error(transparent)]
     Run(#[from] RunError),
 }
@@ -69,34 +67,14 @@ impl Launch<'_> {
     pub(crate) fn start(self, scenario: Scenario) -> Result<Run, LaunchError> {
         let (model, placement) = (scenario.model.clone(), self.place(&scenario)?);
         let (captured, outside) = (self.captured(&scenario)?, self.outside(&scenario)?);
-        let capture = |path| -> Result<_, LaunchError> {
-            self.check_pcap(path)?;
-            Ok(Capture::new(
-                create_file(path, self.force)?,
-                path,
-                &scenario,
-                &captured,
-                WIRESHARK_SNAP_LEN,
-            )?)
-        };
-        let capture = self.pcap.map(capture).transpose()?;
-        let recording = |folder: &Folder| -> Result<_, LaunchError> {
+        let pcap = self.pcap.map(|path| self.claim_pcap(path)).transpose()?;
+        let claim_recording = |folder: &Folder| {
             let (name, path) = folder.data_file("outside.pcapng", &scenario)?;
-            Ok((
-                name,
-                Capture::new(
-                    create_file(&path, self.force)?,
-                    &path,
-                    &scenario,
-                    &outside,
-                    Frame::MAX_LEN,
-                )?,
-            ))
+            Destination::claim(&path, self.force).map(|file| (name, file))
         };
         let recording =
-            self.folder.filter(|_| outside.contains(&true)).map(recording).transpose()?;
-
-        let saved = self.node_files(&scenario)?;
+            self.folder.filter(|_| outside.contains(&true)).map(claim_recording).transpose()?;
+        let node_files = self.node_files(&scenario)?;
 
         let coordinator = if self.threads > 1 {
             Coordinator::threaded(
@@ -114,17 +92,25 @@ impl Launch<'_> {
                 crew.map_err(|error| place.error(format!("cannot listen on {address}: {error}")))?,
             )?
         };
+        // Only a run that does start takes the place of earlier files.
         let mut run = Run::unstarted(scenario, coordinator);
-        (run.capture, run.recording, run.is_live) = (capture, recording, self.is_live);
-        run.saved = saved;
+        run.is_live = self.is_live;
+        if let Some(file) = pcap {
+            run.capture =
+                Some(Capture::new(file.stream()?, &run.scenario, &captured, WIRESHARK_SNAP_LEN)?);
+        }
+        if let Some((name, file)) = recording {
+            let capture = Capture::new(file.stream()?, &run.scenario, &outside, Frame::MAX_LEN)?;
+            run.recording = Some((name, capture));
+        }
+        for (node, file) in node_files {
+            run.saved.insert(node, file.stream()?);
+        }
         Ok(run.started())
     }
 
-    fn node_files(
-        &self,
-        scenario: &Scenario,
-    ) -> Result<BTreeMap<NodeId, (PathBuf, File)>, InputError> {
-        let mut files = BTreeMap::new();
+    fn node_files(&self, scenario: &Scenario) -> Result<Vec<(NodeId, Destination)>, SaveError> {
+        let mut files = Vec::new();
         for node in scenario.network().nodes() {
             let Some(extension) = &scenario.model.program(node).saves else { continue };
             let name = format!("{}.{extension}", scenario.network().name(node));
@@ -132,14 +118,13 @@ impl Launch<'_> {
                 Place::named("--out")
                     .error(format!("a node saves {name}, so it needs `cachemu run` with --out DIR"))
             })?;
-            let path = folder.path().join(name);
-            files.insert(node, (path.clone(), create_file(&path, self.force)?));
+            files.push((node, Destination::claim(&folder.path().join(name), self.force)?));
         }
         Ok(files)
     }
 
     /// `--force` replaces an earlier capture, but a slip must not cost a topology or a result.
-    fn check_pcap(&self, path: &Path) -> Result<(), InputError> {
+    fn claim_pcap(&self, path: &Path) -> Result<Destination, SaveError> {
         let mut start = Vec::new();
         if path.is_file() {
             let _ = File::open(path).and_then(|file| file.take(4).read_to_end(&mut start));
@@ -154,9 +139,9 @@ impl Launch<'_> {
             _ if !start.is_empty() && !is_pcapng(&start) => {
                 "this file exists and is no capture, so it is not overwritten"
             }
-            _ => return Ok(()),
+            _ => return Destination::claim(path, self.force),
         };
-        Err(Place::named(format!("--pcap {}", path.display())).error(cause))
+        Err(Place::named(format!("--pcap {}", path.display())).error(cause).into())
     }
 
     fn place(&self, scenario: &Scenario) -> Result<Placement, InputError> {

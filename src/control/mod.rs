@@ -17,4 +17,4 @@ pub(crate) use console::Console;
 pub(crate) use launch::{Launch, LaunchError};
 pub(crate) use live::{Board, Live, Remote};
 pub use run::{CommandError, Run};
-pub(crate) use signals::on_interrupt;
+pub(crate) use signals::{on_interrupt, survive_file_size_limit};

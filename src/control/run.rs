@@ -3,9 +3,7 @@
 use std::{
     collections::{BTreeMap, VecDeque},
     fmt,
-    fs::File,
     io::Write,
-    path::PathBuf,
 };
 
 use super::{capture::Capture, look};
@@ -14,6 +12,7 @@ use crate::{
     engine::{Arrival, Command, Fault, NodeId, Path, Sighting, set_log_time},
     metrics::Figures,
     report::{Timeline, metrics_table},
+    save::Stream,
     topology::{Feed, Scenario, Scheduled},
     units::{Span, Time},
     wire::Frame,
@@ -73,7 +72,7 @@ pub struct Run {
     /// Of what outside programs send, with its path as the saved topology names it.
     pub(super) recording: Option<(String, Capture)>,
     /// The files of the nodes that save.
-    pub(super) saved: BTreeMap<NodeId, (PathBuf, File)>,
+    pub(super) saved: BTreeMap<NodeId, Stream>,
     outside_frames: u64,
     /// A live run outlives its workers, and keeps `notices`.
     pub(super) is_live: bool,
@@ -221,10 +220,8 @@ impl Run {
         self.notices
             .extend(output.outside.into_iter().filter(|_| self.is_live).map(Notice::Outside));
         for (node, bytes) in output.saved {
-            if let Some((path, file)) = self.saved.get_mut(&node) {
-                file.write_all(&bytes).map_err(|error| {
-                    RunError(format!("{}: cannot write it: {error}", path.display()))
-                })?;
+            if let Some(file) = self.saved.get_mut(&node) {
+                file.write_all(&bytes).map_err(RunError::of)?;
             }
         }
         let Some(capture) = &mut self.capture else { return Ok(()) };

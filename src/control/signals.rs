@@ -1,4 +1,4 @@
-//! Ctrl-C, SIGTERM, and a terminal that goes away.
+//! Ctrl-C, SIGTERM, a terminal that goes away, and a file that outgrows its limit.
 
 use std::io;
 
@@ -33,6 +33,15 @@ pub(crate) fn on_interrupt(runtime: &Handle, stop: CancellationToken) -> io::Res
         }
     });
     Ok(())
+}
+
+/// Makes a write beyond `ulimit -f` fail, as on a full disk. By default it would kill the process.
+pub(crate) fn survive_file_size_limit() {
+    // Tokio never removes a handler, so it outlives this runtime.
+    if let Ok(runtime) = tokio::runtime::Builder::new_current_thread().enable_io().build() {
+        let _context = runtime.enter();
+        drop(signal(SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw())));
+    }
 }
 
 /// Whether the run was started under `nohup`, which a handler of ours would undo.

@@ -1,6 +1,8 @@
 //! Results: the summary, the timeline, their text and plots for people, and the folder that keeps them.
 
 mod chart;
+mod d2d;
+mod demand;
 mod folder;
 mod headlines;
 mod node_figures;
@@ -17,7 +19,9 @@ mod tiers;
 mod timeline;
 
 pub(crate) use chart::{Across, Chart, Line, MAX_LINES, Point, metric_label};
-pub(crate) use folder::{Folder, SWEEP_FILE, cannot_write, create_file};
+pub(crate) use d2d::{export_json, export_text, trial_json, trial_text};
+pub(crate) use demand::log_matrix;
+pub(crate) use folder::{Folder, SWEEP_FILE};
 pub use node_figures::NodeFigures;
 pub use outcome::Outcome;
 pub(crate) use page::{Page, Tone};

@@ -14,13 +14,16 @@ use super::{
 };
 use crate::{
     input::{DataFile, InputError, Place, read_versioned},
-    report::{Folder, SWEEP_FILE, cannot_write},
+    report::{Folder, SWEEP_FILE},
+    save::SaveError,
 };
 
 /// The version of sweep.json, runs.jsonl and the tables.
 const FORMAT: u64 = 1;
 const JOURNAL: &str = "runs.jsonl";
 const MAX_LINE: u64 = 16 << 20;
+/// How many missing parts are named.
+const MAX_GAPS: usize = 50;
 /// It is written last, and only when no run is missing.
 const RESULTS: &str = "results.csv";
 const OUTPUTS: [&str; 3] = [RESULTS, "means.csv", "report.html"];
@@ -99,7 +102,7 @@ impl SweepFolder {
         probed: &Probed,
         shard: Shard,
         force: bool,
-    ) -> Result<Self, InputError> {
+    ) -> Result<Self, SaveError> {
         let mut results = Results::new(study.plan.clone(), shard);
         for (grid, files) in probed.iter().enumerate() {
             results.note_files(grid, files).map_err(|cause| place(path).error(cause))?;
@@ -107,7 +110,7 @@ impl SweepFolder {
         Self::resume(path, results, force)
     }
 
-    fn resume(path: &Path, mut results: Results, force: bool) -> Result<Self, InputError> {
+    fn resume(path: &Path, mut results: Results, force: bool) -> Result<Self, SaveError> {
         let (folder, mut length) = (Folder::for_sweep(path)?, 0);
         let advice = "name another folder, or add --force to start afresh";
         if holds_sweep(path) && !force {
@@ -115,9 +118,11 @@ impl SweepFolder {
             if let Some(part) =
                 plan.differs_from(&results.plan).or((shard != results.shard).then_some("shard"))
             {
-                return Err(place(path).error(format!(
-                    "it holds a sweep that differs from this one in its {part}; {advice}"
-                )));
+                return Err(place(path)
+                    .error(format!(
+                        "it holds a sweep that differs from this one in its {part}; {advice}"
+                    ))
+                    .into());
             }
             length = read_journal(path, |record| {
                 results.add(record).map(drop).map_err(|cause| format!("{cause}; {advice}"))
@@ -137,19 +142,21 @@ impl SweepFolder {
             .open(path.join(JOURNAL))
             .and_then(|file| file.set_len(length).map(|()| file));
         Ok(Self {
-            journal: journal.map_err(|error| cannot_write(&path.join(JOURNAL), &error))?,
+            journal: journal.map_err(|error| SaveError::new(&path.join(JOURNAL), &error))?,
             folder,
             results,
         })
     }
 
     /// Keeps a run. Returns its description and error, if it has one.
-    pub(crate) fn add(&mut self, record: &Record) -> Result<Option<String>, InputError> {
+    pub(crate) fn add(&mut self, record: &Record) -> Result<Option<String>, SaveError> {
         let path = self.folder.path().join(JOURNAL);
         if self.results.add(record).map_err(|cause| place(&path).error(cause))? {
             let line =
                 serde_json::to_string(record).expect("a record has only strings as keys") + "\n";
-            self.journal.write_all(line.as_bytes()).map_err(|error| cannot_write(&path, &error))?;
+            self.journal
+                .write_all(line.as_bytes())
+                .map_err(|error| SaveError::new(&path, &error))?;
         }
         Ok(record
             .error
@@ -157,13 +164,15 @@ impl SweepFolder {
             .map(|error| format!("{}: {error}", self.results.plan.describe(record.run))))
     }
 
-    /// Writes the report, and the tables too if no run is missing.
-    pub(crate) fn save(&self) -> Result<(), InputError> {
+    /// Writes the report, and the tables too if no run is missing. `gaps` say which are.
+    pub(crate) fn save(&self, gaps: &[String]) -> Result<(), SaveError> {
         // The journal has been cut since these were written, and they may be all that is left.
         if !self.results.missing().is_empty() && self.folder.path().join(RESULTS).exists() {
             return Ok(());
         }
-        self.folder.save_page(&sweep_page(&self.results))?;
+        // If the disk fills up, no table of an earlier try may pass for this one's.
+        self.folder.clear(&OUTPUTS, true)?;
+        self.folder.save_page(&sweep_page(&self.results, gaps))?;
         if self.results.missing().is_empty() {
             self.folder.write(OUTPUTS[1], &tables::means_csv(&self.results))?;
             self.folder.write(RESULTS, &tables::results_csv(&self.results))?;
@@ -179,16 +188,18 @@ pub(crate) fn merge(
     folders: &[PathBuf],
     out: Option<&Path>,
     force: bool,
-) -> Result<(Results, Vec<String>), InputError> {
+) -> Result<(Results, Vec<String>), SaveError> {
     let manifests: Vec<_> =
         folders.iter().map(|folder| read_manifest(folder)).collect::<Result<_, _>>()?;
     let mut results = Results::new(manifests[0].plan.clone(), Shard::WHOLE);
     for (folder, manifest) in folders.iter().zip(&manifests) {
         if let Some(part) = manifest.plan.differs_from(&results.plan) {
-            return Err(place(folder).error(format!(
-                "its sweep differs from that of {} in its {part}",
-                folders[0].display()
-            )));
+            return Err(place(folder)
+                .error(format!(
+                    "its sweep differs from that of {} in its {part}",
+                    folders[0].display()
+                ))
+                .into());
         }
         read_journal(folder, |record| results.add(record).map(drop))?;
     }
@@ -196,7 +207,7 @@ pub(crate) fn merge(
     let empty = |shard| Results::new(results.plan.clone(), shard);
     match (out, folders) {
         (None, [folder]) => {
-            SweepFolder::resume(folder, empty(manifests[0].shard), false)?.save()?
+            SweepFolder::resume(folder, empty(manifests[0].shard), false)?.save(&[])?
         }
         (None, _) => {}
         (Some(out), _) => {
@@ -204,21 +215,25 @@ pub(crate) fn merge(
                 folders.iter().any(|folder| folder.canonicalize().is_ok_and(|folder| folder == out))
             });
             if is_source {
-                return Err(place(out).error("--out must not be one of the folders that are read"));
+                return Err(place(out)
+                    .error("--out must not be one of the folders that are read")
+                    .into());
             }
             if out.join(RESULTS).exists() && !force {
-                return Err(place(&out.join(RESULTS))
-                    .error("it exists already; add --force to overwrite it"));
+                return Err(SaveError::exists(&out.join(RESULTS)));
             }
             let mut target = SweepFolder::resume(out, empty(Shard::WHOLE), force)?;
             for folder in folders {
+                let mut added = Ok(());
                 read_journal(folder, |record| {
-                    target.add(record).map(drop).map_err(|error| error.to_string())
+                    added = added.clone().and_then(|()| target.add(record).map(drop));
+                    Ok(())
                 })?;
+                added?;
             }
-            target.save()?;
             // It may have held the missing runs from an earlier merge.
             let gaps = self::gaps(&target.results, folders, &manifests);
+            target.save(&gaps)?;
             return Ok((target.results, gaps));
         }
     }
@@ -242,6 +257,10 @@ fn gaps(results: &Results, folders: &[PathBuf], manifests: &[Manifest]) -> Vec<S
             manifests.iter().all(|manifest| manifest.shard != *shard) && lacks(*shard) > 0
         });
         gaps.extend(absent.map(|shard| format!("shard {shard} is missing")));
+    }
+    if gaps.len() > MAX_GAPS {
+        let more = gaps.drain(MAX_GAPS..).count();
+        gaps.push(format!("and {more} more"));
     }
     gaps
 }

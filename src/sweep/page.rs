@@ -32,10 +32,13 @@ fn shortfall(results: &Results) -> Option<String> {
     })
 }
 
-pub(super) fn sweep_page(results: &Results) -> Page {
+pub(super) fn sweep_page(results: &Results, gaps: &[String]) -> Page {
     let (plan, failures) = (&results.plan, results.failures());
     let mut page = Page::new(&plan.title);
     shortfall(results).iter().for_each(|text| page.warning(text));
+    if !gaps.is_empty() {
+        page.warning(&format!("What it lacks: {}.", gaps.join("; ")));
+    }
     if !failures.is_empty() {
         page.warning(&format!("{} of the runs failed or missed an expectation.", failures.len()));
         let rows = failures.into_iter().map(|(run, error)| vec![run, error.to_owned()]);

@@ -1,6 +1,8 @@
 //! The commands, as a user runs them.
 
-use crate::support::{Desk, Totals, assert_contains, assert_near, complete, signal, start};
+use crate::support::{
+    Desk, Totals, assert_contains, assert_near, complete, help_texts, signal, start, subcommands,
+};
 
 const SHORT: &str = "run edge --set warmup=10s --set duration=40s";
 
@@ -116,38 +118,23 @@ fn a_users_own_policy_is_picked_by_name() {
     assert_eq!(hit_ratio("lru"), 0.0);
 }
 
-/// The commands that a help text lists.
-fn subcommands(help: &str) -> Vec<&str> {
-    let listed = help.lines().skip_while(|line| *line != "Commands:").skip(1);
-    listed
-        .take_while(|line| !line.is_empty())
-        .filter(|line| !line.starts_with("   "))
-        .filter_map(|line| line.split_whitespace().next())
-        .filter(|name| *name != "help")
-        .collect()
-}
-
 #[test]
 fn every_command_has_an_example_and_completes_in_each_shell() {
     let desk = Desk::new();
     let scripts = ["bash", "zsh", "fish"]
         .map(|shell| desk.run(&format!("completions {shell}")).expect(0).stdout);
-    let mut seen = Vec::new();
-    let mut waiting = vec![String::new()];
-    while let Some(command) = waiting.pop() {
-        let help = desk.run(&format!("{command} --help")).expect(0).stdout;
-        let names = subcommands(&help);
+    let texts = help_texts();
+    for (command, help) in &texts {
+        let names = subcommands(help);
         if names.is_empty() {
-            let (_, examples) = help.split_once("Example").expect(&command);
+            let (_, examples) = help.split_once("Example").expect(command);
             assert_contains(examples, &format!("cachemu{command}"));
         }
         for name in names {
             scripts.iter().for_each(|script| assert_contains(script, name));
-            waiting.push(format!("{command} {name}"));
         }
-        seen.push(command);
     }
-    assert!(seen.contains(&" d2d train".to_owned()), "{seen:?}");
+    assert!(texts.iter().any(|(command, _)| command == " d2d train"));
     assert_contains(&desk.run("completions cmd").expect(2).stderr, "bash");
     assert_contains(&desk.run("--version").expect(0).stdout, env!("CARGO_PKG_VERSION"));
 }

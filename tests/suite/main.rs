@@ -32,3 +32,4 @@ mod traces;
 mod video;
 mod village;
 mod wire_tools;
+mod writing;

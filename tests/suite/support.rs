@@ -92,10 +92,15 @@ pub struct Program {
 impl Program {
     pub fn start(program: &Path, folder: &Path, arguments: &str) -> Self {
         let mut command = Command::new(program);
+        command.args(words(arguments));
+        Self::spawn(command, folder)
+    }
+
+    fn spawn(mut command: Command, folder: &Path) -> Self {
         command
-            .args(words(arguments))
             .current_dir(folder)
             .env_remove("CACHEMU_LOG")
+            .env_remove("YOUTUBE_API_KEY")
             .env("XDG_RUNTIME_DIR", folder);
         let mut child = command
             .stdin(Stdio::piped())
@@ -216,6 +221,25 @@ impl Desk {
         Program::start(Path::new(env!("CARGO_BIN_EXE_cachemu")), self.path(), arguments)
     }
 
+    /// Starts `sh` on a script, in which `$CACHEMU` is the program and `~` is the desk.
+    pub fn shell(&self, script: &str) -> Program {
+        let mut command = Command::new("sh");
+        command
+            .args(["-c", script])
+            .env("CACHEMU", env!("CARGO_BIN_EXE_cachemu"))
+            .env("HOME", self.path());
+        Program::spawn(command, self.path())
+    }
+
+    /// The names in a folder, hidden ones included, in order.
+    pub fn list(&self, folder: &str) -> Vec<String> {
+        let entries = std::fs::read_dir(self.path().join(folder)).into_iter().flatten();
+        let mut names: Vec<_> =
+            entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        names.sort();
+        names
+    }
+
     #[track_caller]
     pub fn run(&self, arguments: &str) -> Ended {
         self.start(arguments).wait()
@@ -231,4 +255,31 @@ impl Desk {
         );
         Program::start(&example, self.path(), arguments).wait()
     }
+}
+
+/// The commands that a help text lists.
+pub fn subcommands(help: &str) -> Vec<&str> {
+    let listed = help.lines().skip_while(|line| *line != "Commands:").skip(1);
+    listed
+        .take_while(|line| !line.is_empty())
+        .filter(|line| !line.starts_with("   "))
+        .filter_map(|line| line.split_whitespace().next())
+        .filter(|name| *name != "help")
+        .collect()
+}
+
+/// Each command, such as ` d2d train`, with what `--help` prints for it.
+pub fn help_texts() -> Vec<(String, String)> {
+    let (desk, mut texts, mut waiting) = (Desk::new(), Vec::new(), vec![String::new()]);
+    while let Some(command) = waiting.pop() {
+        // An example that is wrapped at this width cannot be copied, and so fails its test.
+        let help = desk
+            .shell(&format!("COLUMNS=100 exec \"$CACHEMU\" {command} --help"))
+            .wait()
+            .expect(0)
+            .stdout;
+        waiting.extend(subcommands(&help).iter().map(|name| format!("{command} {name}")));
+        texts.push((command, help));
+    }
+    texts
 }

@@ -75,6 +75,7 @@ fn jobs_and_shards_give_the_same_bytes() {
     );
     assert!(!desk.path().join("merged/results.csv").exists());
     assert_contains(&desk.read("merged/report.html"), "INCOMPLETE: only 8 of the 12 runs");
+    assert_contains(&desk.read("merged/report.html"), "shard 2/3 is missing");
     assert_contains(
         &desk.run("report s1 never s3").expect(1).stderr,
         "shard 2/3 is missing; never: there is no such folder",

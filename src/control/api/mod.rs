@@ -27,6 +27,7 @@ use crate::{
     },
     engine::Model,
     input::{Address, InputError, Place},
+    save::SaveError,
     topology::Scenario,
 };
 
@@ -90,7 +91,7 @@ impl Api {
         &mut self,
         folder: Option<&Path>,
         faces: &[(String, Address)],
-    ) -> Result<(), InputError> {
+    ) -> Result<(), SaveError> {
         for (node, address) in faces {
             self.contact.faces.entry(node.clone()).or_default().push(address.to_string());
         }

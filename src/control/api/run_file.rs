@@ -8,7 +8,7 @@ use std::{
     fs::{self, DirBuilder, File},
     io::{self, Write},
     net::SocketAddr,
-    os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt},
+    os::unix::fs::{DirBuilderExt, MetadataExt},
     path::{Path, PathBuf},
 };
 
@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     cluster::sockets::reached_locally,
-    input::{InputError, Place},
+    save::{self, SaveError},
 };
 
 const NAME: &str = "run.json";
@@ -93,13 +93,12 @@ pub(super) struct RunFiles {
 }
 
 impl RunFiles {
-    pub(super) fn write(contact: &Contact, folder: Option<&Path>) -> Result<Self, InputError> {
+    pub(super) fn write(contact: &Contact, folder: Option<&Path>) -> Result<Self, SaveError> {
         let mut files = Self::default();
         if let Some(folder) = folder {
-            let place = Place::named(folder.join(NAME).display().to_string());
             files
                 .add(contact, folder)
-                .map_err(|error| place.error(format!("cannot write it: {error}")))?;
+                .map_err(|error| SaveError::new(&folder.join(NAME), &error))?;
         }
         let listed = contact.private_place().and_then(|folder| {
             fs::create_dir_all(&folder)?;
@@ -112,14 +111,13 @@ impl RunFiles {
         Ok(files)
     }
 
-    /// Writes under another name first, so that whoever sees the file sees all of it, locked.
+    /// Whoever sees the file sees all of it, locked.
     fn add(&mut self, contact: &Contact, folder: &Path) -> io::Result<()> {
-        let (path, draft) = (folder.join(NAME), folder.join(".run.json"));
-        let _ = fs::remove_file(&draft);
-        let mut file = File::options().write(true).create_new(true).mode(0o600).open(&draft)?;
-        file.lock()?;
-        writeln!(file, "{:#}", serde_json::to_value(contact)?)?;
-        fs::rename(draft, &path)?;
+        let path = folder.join(NAME);
+        let file = save::replace(&path, 0o600, |file| {
+            file.lock()?;
+            writeln!(file, "{:#}", serde_json::to_value(contact)?)
+        })?;
         self.files.push((path, file));
         Ok(())
     }

@@ -7,10 +7,11 @@ pub(crate) mod lstm;
 mod route;
 mod shelf;
 mod sources;
-pub(crate) mod synthetic;
+mod synthetic;
 mod system;
 pub(crate) mod terminal;
 pub(crate) mod trends;
+pub(crate) mod trial;
 
 use system::System;
 

@@ -9,30 +9,19 @@ use serde_json::{Value, json};
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::Queries;
-use crate::input::{DataFile, InputError, Place};
+use crate::{
+    input::DataFile,
+    save::{SaveError, write},
+};
 
 const FORMAT: u64 = 1;
 
 #[derive(Debug)]
 pub(crate) struct Folder(PathBuf);
 
-fn failed(path: &Path, error: &io::Error) -> InputError {
-    Place::named(path.display().to_string()).error(format!("cannot write it: {error}"))
-}
-
-/// A file is whole or absent, whenever the program is ended.
-fn write(path: &Path, bytes: &[u8]) -> Result<(), InputError> {
-    let draft = path.with_extension("part");
-    let folder = path.parent().map_or(Ok(()), fs::create_dir_all);
-    folder
-        .and_then(|()| fs::write(&draft, bytes))
-        .and_then(|()| fs::rename(&draft, path))
-        .map_err(|error| failed(path, &error))
-}
-
 impl Folder {
     /// Starts a collection, or goes on with one that has the same queries.
-    pub(crate) fn open(path: &Path, queries: &Queries) -> Result<Self, InputError> {
+    pub(crate) fn open(path: &Path, queries: &Queries) -> Result<Self, SaveError> {
         let (manifest, wanted) =
             (path.join("collection.json"), json!({"format": FORMAT, "queries": queries}));
         if !manifest.exists() {
@@ -43,12 +32,15 @@ impl Folder {
         let found: Value =
             serde_json::from_str(&file.text()?).map_err(|error| file.place.error(error))?;
         if found["format"] != FORMAT {
-            Err(file.place.error(format!(
-                "this is format {}, and this cachemu reads only {FORMAT}",
-                found["format"]
-            )))
+            Err(file
+                .place
+                .error(format!(
+                    "this is format {}, and this cachemu reads only {FORMAT}",
+                    found["format"]
+                ))
+                .into())
         } else if found["queries"] != wanted["queries"] {
-            Err(file.place.error("this collection has other concepts or queries; give the same again, or another --out"))
+            Err(file.place.error("this collection has other concepts or queries; give the same again, or another --out").into())
         } else {
             Ok(Self(path.to_owned()))
         }
@@ -72,7 +64,7 @@ impl Folder {
     }
 
     /// The saved reply to a call, or else what `fetch` returns, which is then saved.
-    pub(super) fn reply<E: From<InputError>>(
+    pub(super) fn reply<E: From<SaveError>>(
         &self,
         country: &str,
         call: &str,
@@ -89,14 +81,14 @@ impl Folder {
         Ok(reply)
     }
 
-    pub(super) fn finish(&self, country: &str, table: Option<&[u8]>) -> Result<(), InputError> {
+    pub(super) fn finish(&self, country: &str, table: Option<&[u8]>) -> Result<(), SaveError> {
         table.map_or_else(
             || write(&self.mark(country), b""),
             |table| write(&self.table(country), table),
         )?;
         match fs::remove_dir_all(self.replies(country)) {
             Err(error) if error.kind() != io::ErrorKind::NotFound => {
-                Err(failed(&self.replies(country), &error))
+                Err(SaveError::new(&self.replies(country), &error))
             }
             _ => Ok(()),
         }

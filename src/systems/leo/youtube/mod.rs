@@ -8,7 +8,7 @@ pub(crate) use client::{Client, DEFAULT_API};
 pub(crate) use collect::{Queries, collect};
 pub(crate) use folder::Folder;
 
-use crate::input::InputError;
+use crate::save::SaveError;
 
 /// Why a collection stopped. What it had fetched is kept.
 #[derive(Debug, thiserror::Error)]
@@ -21,5 +21,5 @@ pub(crate) enum Stop {
     #[error("{0}")]
     Unreachable(String),
     #[error(transparent)]
-    File(#[from] InputError),
+    File(#[from] SaveError),
 }

@@ -1,0 +1,204 @@
+//! Writing files, so that one under its own name is never half-written.
+//!
+//! A file is written beside its place and then renamed. One that must be readable while it grows is
+//! written in place, and renamed to `NAME.part` if a write fails. Pipes and devices are only written to.
+
+use std::{
+    fs::{self, File},
+    io::{self, ErrorKind, Write},
+    os::unix::fs::{FileTypeExt, OpenOptionsExt, PermissionsExt},
+    path::{Path, PathBuf},
+};
+
+use crate::input::{InputError, Place};
+
+/// The permissions of a new file, before the user's mask.
+const USUAL_MODE: u32 = 0o666;
+
+/// Why something is not saved.
+#[derive(Debug, Clone, thiserror::Error)]
+pub(crate) enum SaveError {
+    /// The user must name another place, or other input.
+    #[error(transparent)]
+    Refused(#[from] InputError),
+    /// The place is right, but the disk is full or the like.
+    #[error("{0}")]
+    Failed(String),
+}
+
+impl SaveError {
+    pub(crate) fn new(path: &Path, error: &io::Error) -> Self {
+        use ErrorKind::*;
+        let described = place(path).error(format!("cannot write it: {error}"));
+        match error.kind() {
+            NotFound | PermissionDenied | AlreadyExists | NotADirectory | IsADirectory
+            | ReadOnlyFilesystem | InvalidFilename | InvalidInput => described.into(),
+            _ => Self::Failed(described.to_string()),
+        }
+    }
+
+    pub(crate) fn exists(path: &Path) -> Self {
+        place(path).error("it exists already; add --force to overwrite it").into()
+    }
+}
+
+fn place(path: &Path) -> Place {
+    Place::named(path.display().to_string())
+}
+
+/// A hidden file that is removed when dropped, unless it has been renamed.
+struct Draft(PathBuf);
+
+impl Draft {
+    fn create(folder: &Path, mode: u32) -> io::Result<(Self, File)> {
+        let path = folder.join(format!(".cachemu-{:016x}", rand::random::<u64>()));
+        let file = File::options().write(true).create_new(true).mode(mode).open(&path)?;
+        Ok((Self(path), file))
+    }
+}
+
+impl Drop for Draft {
+    fn drop(&mut self) {
+        let _ = fs::remove_file(&self.0);
+    }
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().unwrap_or(Path::new(""))
+}
+
+/// Tries whether a folder takes a new file, and has any room for it.
+pub(crate) fn probe(folder: &Path) -> io::Result<()> {
+    let (_draft, mut file) = Draft::create(folder, USUAL_MODE)?;
+    file.write_all(b"\n")
+}
+
+/// Puts a file in the place of whatever is there, once `fill` has written all of it. It stays open.
+pub(crate) fn replace(
+    path: &Path,
+    mode: u32,
+    fill: impl FnOnce(&mut File) -> io::Result<()>,
+) -> io::Result<File> {
+    let (draft, mut file) = Draft::create(folder_of(path), mode)?;
+    fill(&mut file)?;
+    // A network file system may tell only now that it is full. Some others cannot be asked.
+    file.sync_data().or_else(|error| match error.kind() {
+        ErrorKind::InvalidInput | ErrorKind::Unsupported => Ok(()),
+        _ => Err(error),
+    })?;
+    fs::rename(&draft.0, path).map(|()| file)
+}
+
+/// Writes a file within a folder that the program manages, and makes the folders on the way.
+pub(crate) fn write(path: &Path, bytes: &[u8]) -> Result<(), SaveError> {
+    fs::create_dir_all(folder_of(path))
+        .and_then(|()| replace(path, USUAL_MODE, |file| file.write_all(bytes)))
+        .map(drop)
+        .map_err(|error| SaveError::new(path, &error))
+}
+
+/// Where the user wants a file. It is claimed before the work, so that no result is computed and then lost.
+#[derive(Debug)]
+pub(crate) struct Destination {
+    /// As the user gave it.
+    path: PathBuf,
+    force: bool,
+}
+
+/// What a destination leads to.
+enum Target {
+    /// With its links followed, and the permissions that it has or is to have.
+    File(PathBuf, u32),
+    PipeOrDevice,
+}
+
+impl Destination {
+    /// Checks all that can be known now, and changes nothing.
+    pub(crate) fn claim(path: &Path, force: bool) -> Result<Self, SaveError> {
+        let destination = Self { path: path.to_owned(), force };
+        if let Target::File(file, _) = destination.target()? {
+            probe(folder_of(&file)).map_err(|error| SaveError::new(path, &error))?;
+        }
+        Ok(destination)
+    }
+
+    fn target(&self) -> Result<Target, SaveError> {
+        let (path, failed) = (&self.path, |error| SaveError::new(&self.path, &error));
+        let facts = match fs::metadata(path) {
+            Err(error) if error.kind() != ErrorKind::NotFound || path.file_name().is_none() => {
+                return Err(failed(error));
+            }
+            Err(_) if path.as_os_str().as_encoded_bytes().ends_with(b"/") => {
+                return Err(failed(ErrorKind::IsADirectory.into()));
+            }
+            Err(_) if path.is_symlink() && !self.force => return Err(SaveError::exists(path)),
+            Err(_) => return Ok(Target::File(path.clone(), USUAL_MODE)),
+            Ok(facts) => facts,
+        };
+        match facts.file_type() {
+            kind if kind.is_fifo() || kind.is_char_device() => Ok(Target::PipeOrDevice),
+            kind if kind.is_dir() => Err(failed(ErrorKind::IsADirectory.into())),
+            kind if !kind.is_file() => {
+                Err(place(path).error("cannot write it: it is no file or pipe").into())
+            }
+            _ if !self.force => Err(SaveError::exists(path)),
+            // A rename would get round the file's own protection.
+            _ => (File::options().write(true).open(path).and_then(|_| path.canonicalize()))
+                .map(|file| Target::File(file, facts.permissions().mode() & 0o777))
+                .map_err(failed),
+        }
+    }
+
+    /// An earlier file stays until the new one is whole.
+    pub(crate) fn write(
+        &self,
+        fill: impl FnOnce(&mut File) -> io::Result<()>,
+    ) -> Result<(), SaveError> {
+        let written = match self.target()? {
+            Target::File(file, mode) => replace(&file, mode, fill).map(drop),
+            Target::PipeOrDevice => File::create(&self.path).and_then(|mut file| fill(&mut file)),
+        };
+        written.map_err(|error| SaveError::new(&self.path, &error))
+    }
+
+    /// For a file that grows as a run goes on, and that others may read meanwhile.
+    pub(crate) fn stream(self) -> Result<Stream, SaveError> {
+        let target = self.target()?;
+        let file = File::create(&self.path).map_err(|error| SaveError::new(&self.path, &error))?;
+        Ok(Stream { path: self.path, target, file: Ok(file) })
+    }
+}
+
+/// Its errors are whole messages, with the file's name.
+pub(crate) struct Stream {
+    path: PathBuf,
+    target: Target,
+    /// After one write has failed, no other may leave a gap.
+    file: Result<File, String>,
+}
+
+impl Stream {
+    fn give_up(&mut self, error: &io::Error) -> io::Error {
+        let mut message = SaveError::new(&self.path, error).to_string();
+        if let Target::File(file, _) = &self.target {
+            let part = file.with_added_extension("part");
+            match fs::rename(file, &part) {
+                Ok(()) => message += &format!("; its beginning is kept as {}", place(&part)),
+                Err(_) => drop(fs::remove_file(file)),
+            }
+        }
+        self.file = Err(message.clone());
+        io::Error::other(message)
+    }
+}
+
+impl Write for Stream {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let file = self.file.as_mut().map_err(|message| io::Error::other(message.clone()))?;
+        file.write_all(bytes).map(|()| bytes.len()).map_err(|error| self.give_up(&error))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,182 @@
+//! A full disk, a place that takes no file, and a reader that has gone.
+
+use crate::support::{Desk, Ended, assert_contains};
+
+const RUN: &str = "run edge --set warmup=0s --set duration=2s --set edge.insertion=always";
+const SWEEP: &str = "sweep relay --set duration=5ms --vary nodes.relay.count=2,3,4 --seeds 4";
+
+/// Each command that writes, with `#` for the place. Those that say `1000d` cannot end unless refused.
+const WRITERS: [&str; 9] = [
+    "run edge --set duration=1000d --out #",
+    "run edge --set duration=1000d --live --out #",
+    "run edge --set duration=1000d --pcap #",
+    "sweep edge --set duration=1000d --out #",
+    "report done --out #",
+    "init edge #",
+    "d2d train --epochs 60000 --out #",
+    "leo demand --synthetic --out #",
+    "video import done/summary.json --out #",
+];
+
+/// No file can grow beyond so many blocks of 512 bytes, as if the disk were full.
+fn run_with_room(desk: &Desk, blocks: u32, arguments: &str) -> Ended {
+    desk.shell(&format!("ulimit -f {blocks} && exec \"$CACHEMU\" {arguments}")).wait()
+}
+
+fn desk_with_a_run() -> Desk {
+    let desk = Desk::new();
+    desk.run(&format!("{RUN} --out done")).expect(0);
+    desk
+}
+
+#[test]
+fn a_place_that_takes_no_file_is_refused_before_the_work() {
+    let desk = desk_with_a_run();
+    for command in WRITERS {
+        let stderr = desk.run(&command.replace('#', "done/summary.json/x")).expect(2).stderr;
+        assert_contains(&stderr, "error: done/summary.json/x: cannot write it: ");
+        let stderr = run_with_room(&desk, 0, &command.replace('#', "x")).expect(1).stderr;
+        assert_contains(&stderr, "error: x: cannot write it: ");
+        assert_eq!(desk.list("x"), [""; 0], "{command}");
+        let _ = std::fs::remove_dir(desk.path().join("x"));
+        assert_eq!(desk.list(""), ["done"], "{command}");
+    }
+    for place in ["done", "absent/", "absent/x", "''"] {
+        desk.run(&format!("d2d train --epochs 60000 --force --out {place}")).expect(2);
+    }
+}
+
+#[test]
+fn a_file_that_does_not_fit_leaves_nothing_and_spares_the_earlier_one() {
+    let desk = Desk::new();
+    for command in ["init leo x", "d2d train --epochs 0 --out x", "leo demand --synthetic --out x"]
+    {
+        assert_contains(&run_with_room(&desk, 1, command).expect(1).stderr, "x: cannot write it");
+        assert_eq!(desk.list(""), [""; 0]);
+        desk.write("x", "earlier");
+        run_with_room(&desk, 1, &format!("{command} --force")).expect(1);
+        assert_eq!((desk.list(""), desk.read("x")), (vec!["x".into()], "earlier".into()));
+        std::fs::remove_file(desk.path().join("x")).unwrap();
+    }
+}
+
+#[test]
+fn however_little_fits_a_runs_folder_holds_only_whole_files_of_that_run() {
+    let desk = desk_with_a_run();
+    let printed = desk.run(RUN).stdout;
+    let mut failures = 0;
+    for blocks in (0..10).map(|power| 1 << power) {
+        desk.run(&format!("{RUN} --seed 9 --out o --force")).expect(0);
+        let ended = run_with_room(&desk, blocks, &format!("{RUN} --out o --force"));
+        assert_eq!(ended.stdout, printed, "the result is not lost");
+        // The topology may be the one that was run, so it stays until it is replaced.
+        for name in desk
+            .list("o")
+            .iter()
+            .filter(|name| !["plots", "topology.toml"].contains(&name.as_str()))
+        {
+            assert!(
+                desk.read(&format!("o/{name}")) == desk.read(&format!("done/{name}")),
+                "{name}"
+            );
+        }
+        if desk.list("o") != desk.list("done") {
+            assert_contains(&ended.expect(1).stderr, "cannot write it");
+            failures += 1;
+        } else {
+            ended.expect(0);
+        }
+    }
+    assert!((1..10).contains(&failures), "{failures}");
+}
+
+#[test]
+fn a_capture_that_does_not_fit_ends_the_run_and_loses_its_name() {
+    for flags in ["", "--processes 2", "--live --speed 1000"] {
+        let desk = Desk::new();
+        let arguments = format!("{RUN} --set duration=1000d --json --pcap c.pcapng {flags}");
+        let ended = run_with_room(&desk, 100, &arguments).expect(1);
+        assert_contains(&ended.stderr, "error: c.pcapng: cannot write it: ");
+        assert!(ended.summary().partial);
+        let mut names = desk.list("");
+        names.retain(|name| name.starts_with("c."));
+        assert_eq!(names, ["c.pcapng.part"]);
+    }
+}
+
+#[test]
+fn a_sweep_that_fills_the_disk_has_no_tables_and_resumes() {
+    let desk = Desk::new();
+    desk.run(&format!("{SWEEP} --out whole")).expect(0);
+    let stderr = run_with_room(&desk, 4, &format!("{SWEEP} --out s")).expect(1).stderr;
+    assert_contains(&stderr, "s/runs.jsonl: cannot write it: ");
+    assert_eq!(desk.list("s"), ["runs.jsonl", "sweep.json"]);
+    let stderr = run_with_room(&desk, 4, "report whole --out merged").expect(1).stderr;
+    assert_contains(&stderr, "error: merged/runs.jsonl: cannot write it: ");
+
+    assert_contains(&desk.run(&format!("{SWEEP} --out s")).expect(0).stderr, "resuming");
+    assert_eq!(desk.read("s/results.csv"), desk.read("whole/results.csv"));
+}
+
+#[test]
+fn a_pipe_or_a_link_is_written_through_and_not_replaced() {
+    let desk = Desk::new();
+    desk.write("real", "earlier");
+    let script = "mkfifo pipe && ln -s real link && { cat pipe & } && \"$CACHEMU\" init edge pipe \
+                  && \"$CACHEMU\" init edge link --force && wait && test -p pipe -a -L link";
+    let (piped, text) =
+        (desk.shell(script).wait().expect(0).stdout, desk.run("init edge -").stdout);
+    assert_eq!((&piped, &desk.read("real")), (&text, &text));
+}
+
+#[test]
+fn output_that_nobody_reads_is_no_error_and_output_that_does_not_fit_is_one() {
+    let desk = desk_with_a_run();
+    desk.run(&format!("{RUN} --pcap c.pcapng")).expect(0);
+    desk.write("net.conf", "[nodes]\na: _\nb: _\n[links]\na:b delay=10ms\n");
+    desk.write("t.csv", "Day,x\n2020-01-01,1\n2020-01-02,2\n");
+    desk.shell("mkfifo pipe").wait().expect(0);
+    let (json, live) =
+        (format!("{RUN} --json -v --processes 2"), format!("{RUN} --live --speed 1000"));
+    let sweep = format!("{SWEEP} --out s");
+    for command in [
+        RUN,
+        &json,
+        &live,
+        &sweep,
+        "report done",
+        "check edge",
+        "list",
+        "init edge -",
+        "import net.conf",
+        "wire decode 05050703080161",
+        r#"wire encode '{"type":"interest","name":"/a"}'"#,
+        "wire read c.pcapng",
+        "edge plan --set edge.insertion=always",
+        "leo sky leo-small",
+        "leo demand --synthetic",
+        "d2d read t.csv",
+        "d2d train --epochs 0",
+        "completions bash",
+        "--help",
+        "run --help",
+        "--version",
+    ] {
+        // Descriptor 4 is a pipe whose only reader has closed it.
+        let run = |redirections: &str| {
+            desk.shell(&format!(
+                "exec 3<>pipe 4>pipe 3<&- && exec \"$CACHEMU\" {command} {redirections}"
+            ))
+            .wait()
+        };
+        let full = run(">/dev/full");
+        assert_eq!(full.code, Some(1), "{command}");
+        assert_contains(&full.stderr, "error: cannot write to standard output: ");
+        for redirections in [">&4 2>&4", ">&- 2>&-", "2>/dev/full"] {
+            assert_eq!(run(redirections).code, Some(0), "{command} {redirections}");
+        }
+    }
+    for mistake in ["run egde", "rnu"] {
+        desk.shell(&format!("exec \"$CACHEMU\" {mistake} 2>/dev/full")).wait().expect(2);
+    }
+}
