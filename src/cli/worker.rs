@@ -2,7 +2,9 @@
 
 use std::net::SocketAddr;
 
-use super::Failure;
+use tokio_util::sync::CancellationToken;
+
+use super::{Failure, run::interruptible};
 use crate::{
     cluster::{TOKEN_VARIABLE, Ticket, work},
     input::parse_socket,
@@ -26,5 +28,9 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args, registry: &Registry) -> Result<(), Failure> {
-    Ok(work(args.join, &args.token, args.seat, registry)?)
+    // A controller sees for itself when a process that it started ends.
+    let signals = args.seat.is_none().then(interruptible).transpose()?;
+    let stop = signals.as_ref().map_or_else(CancellationToken::new, |(_, stop)| stop.clone());
+    work(args.join, &args.token, args.seat, registry, &stop)?;
+    if stop.is_cancelled() { Err(Failure::Interrupted) } else { Ok(()) }
 }

@@ -267,7 +267,7 @@ impl Channel for Remote {
     fn check(&mut self) -> Result<(), String> {
         match (&mut self.process, self.pipe.connection.close_reason()) {
             (Some(process), _) if process.alive.has_changed().is_err() => Err(process.fate()),
-            (_, Some(_)) => Err("it has fallen silent".into()),
+            (_, Some(reason)) => Err(self.pipe.explain(&reason)),
             _ => Ok(()),
         }
     }

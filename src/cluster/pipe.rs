@@ -48,7 +48,7 @@ impl Pipe {
     }
 
     /// Why the stream failed, in the peer's words if it gave any.
-    fn explain(&self, error: &dyn std::fmt::Display) -> String {
+    pub(super) fn explain(&self, error: &dyn std::fmt::Display) -> String {
         match self.connection.close_reason() {
             Some(ConnectionError::ApplicationClosed(close)) if !close.reason.is_empty() => {
                 String::from_utf8_lossy(&close.reason).into_owned()

@@ -4,22 +4,24 @@ use std::{io::Read, net::SocketAddr, thread, time::Duration};
 
 use quinn::{Connection, ConnectionError};
 use tokio::runtime::Runtime;
+use tokio_util::sync::CancellationToken;
 
 use super::{
     RunError, Ticket,
-    admission::{DISMISSED, knock},
+    admission::{DISMISSED, REFUSED, knock},
     host::Host,
     pipe::{self, Pipe},
     protocol::Assignment,
 };
 use crate::topology::Registry;
 
-/// Works until the controller dismisses it. `seat` is set if the controller started this process.
+/// Works until the controller dismisses it, or `stop` is cancelled. `seat` is set if the controller started this process.
 pub(crate) fn work(
     address: SocketAddr,
     ticket: &Ticket,
     seat: Option<usize>,
     registry: &Registry,
+    stop: &CancellationToken,
 ) -> Result<(), RunError> {
     if seat.is_some() {
         // The controller holds the other end of standard input, so its death, even by SIGKILL, closes it.
@@ -29,17 +31,27 @@ pub(crate) fn work(
         });
     }
     let runtime = pipe::runtime().map_err(|error| RunError(format!("cannot start: {error}")))?;
-    let joined = runtime.block_on(knock(address, ticket, seat));
-    let (_endpoint, mut pipe) =
+    let Some(joined) = runtime.block_on(stop.run_until_cancelled(knock(address, ticket, seat)))
+    else {
+        return Ok(());
+    };
+    let (endpoint, mut pipe) =
         joined.map_err(|cause| RunError(format!("cannot join {address}: {cause}")))?;
-    let connection = pipe.connection.clone();
-    // For a worker that was started by hand, and whose node is stuck in a loop.
+    let (connection, stopped) = (pipe.connection.clone(), stop.clone());
     runtime.spawn(async move {
-        connection.closed().await;
+        if stopped.run_until_cancelled(connection.closed()).await.is_none() {
+            connection.close(REFUSED.into(), b"it was stopped by a signal");
+        }
+        // For a worker that was started by hand, and whose node is stuck in a loop.
         tokio::time::sleep(Duration::from_secs(1)).await;
         std::process::exit(1);
     });
     let Err(cause) = serve(&runtime, &mut pipe, seat.is_none(), registry);
+    if stop.is_cancelled() {
+        // The farewell must leave, or the controller would wait out its timeout.
+        runtime.block_on(endpoint.wait_idle());
+        return Ok(());
+    }
     match is_dismissed(&pipe.connection) {
         true => Ok(()),
         false => Err(RunError(format!("the controller at {address}: {cause}"))),

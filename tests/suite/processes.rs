@@ -146,6 +146,21 @@ fn no_worker_outlives_its_controller() {
 }
 
 #[test]
+fn a_worker_that_is_told_to_end_tells_the_controller() {
+    let desk = Desk::new();
+    let mut controller = desk.start(&format!("{ENDLESS} --await-workers 1 --worker-timeout 1h"));
+    let invitation = controller.wait_for("CACHEMU_TOKEN=");
+    let (token, command) = invitation.split_once(" cachemu ").unwrap();
+    let by_hand = desk.start(&format!("{command} --token {token}"));
+    controller.wait_for("heal");
+    signal("TERM", by_hand.id());
+    let stderr = controller.wait().expect(1).stderr;
+    assert_contains(&stderr, "lost worker 3");
+    assert_contains(&stderr, "it was stopped by a signal");
+    by_hand.wait().expect(130);
+}
+
+#[test]
 fn ctrl_c_gathers_every_workers_counts() {
     let desk = Desk::new();
     let mut controller = desk.start(ENDLESS);
