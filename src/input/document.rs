@@ -239,7 +239,8 @@ impl Document {
     pub(crate) fn explain(&self, error: InputError) -> InputError {
         let slipped = |table: &Table, key: &str| {
             let asked = table.asked.borrow();
-            let mut missing = asked.iter().filter(|k| !table.entries.contains_key(*k));
+            // Only a table of the user's own names has more, and searching it for each takes minutes.
+            let mut missing = asked.iter().take(200).filter(|k| !table.entries.contains_key(*k));
             missing.any(|wanted| is_slip(key, wanted))
         };
         self.root.find_unasked("", &slipped).unwrap_or(error)

@@ -4,7 +4,8 @@ use std::{
     cell::RefCell,
     collections::BTreeMap,
     fs::File,
-    io::Read,
+    io::{IsTerminal, Read},
+    os::unix::fs::FileTypeExt,
     path::{Path, PathBuf},
 };
 
@@ -106,6 +107,10 @@ pub(crate) fn read_file(path: &Path, limit: ByteSize) -> Result<Bytes, String> {
     let file = File::open(path).map_err(|error| error.to_string())?;
     if file.metadata().is_ok_and(|facts| facts.len() > limit.0) {
         return Err(too_large());
+    }
+    if file.metadata().is_ok_and(|facts| facts.file_type().is_char_device()) && !file.is_terminal()
+    {
+        return Err("it is a device, not a file or a pipe".into());
     }
     let mut bytes = Vec::new();
     let length = file.take(limit.0 + 1).read_to_end(&mut bytes);

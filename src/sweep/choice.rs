@@ -1,6 +1,6 @@
 //! `KEY=A,B,C`: the values that a key takes, or those that a plot or a claim picks.
 
-use std::{fmt, str::FromStr};
+use std::{collections::BTreeSet, fmt, str::FromStr};
 
 use serde::{Deserialize, Serialize};
 
@@ -17,7 +17,14 @@ pub(super) struct Choice {
 
 /// Whether two values are the same text or the same number.
 pub(super) fn is_same(a: &str, b: &str) -> bool {
-    a == b || a.parse::<f64>().is_ok_and(|number| b.parse() == Ok(number))
+    a == b || identity(a) == identity(b)
+}
+
+/// What is equal for just those values that are the same.
+fn identity(value: &str) -> Result<u64, &str> {
+    // Adding zero turns -0 into 0.
+    let number = value.parse::<f64>().ok().filter(|number| !number.is_nan());
+    number.map(|number| (number + 0.0).to_bits()).ok_or(value)
 }
 
 impl Choice {
@@ -68,9 +75,14 @@ impl FromStr for Choice {
         if choice.values.len() > MAX_VALUES {
             return Err(format!("the limit is {MAX_VALUES} values for a key"));
         }
-        let mut values = choice.values.iter().enumerate();
-        match values.find(|(index, value)| choice.position(value) != Some(*index)) {
-            Some((_, value)) => Err(format!("the value `{value}` is there twice")),
+        if let [_, .., last] = &choice.values[..]
+            && last.is_empty()
+        {
+            return Err("it ends in a comma; to leave the key unset in one cell, put the empty value first, as in KEY=,A,B".into());
+        }
+        let mut seen = BTreeSet::new();
+        match choice.values.iter().find(|value| !seen.insert(identity(value))) {
+            Some(value) => Err(format!("the value `{value}` is there twice")),
             None => Ok(choice),
         }
     }
@@ -106,5 +118,13 @@ mod tests {
             ["[1,2]", "{ x = 1, y = ']' }", "\"b,\\\"c\""]
         );
         assert_eq!(values("a=,bob's.csv,x=y"), ["", "bob's.csv", "x=y"]);
+    }
+
+    #[test]
+    fn a_trailing_comma_and_a_repeated_number_are_refused() {
+        let refusal = |text: &str| text.parse::<Choice>().unwrap_err();
+        assert!(refusal("a=1,2, ").contains("ends in a comma"));
+        assert!(refusal("a=1,2,1.0").contains("`1.0` is there twice"));
+        assert!(refusal("a=0,-0").contains("twice"));
     }
 }

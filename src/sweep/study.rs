@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     input::{DataFile, Document, Files, InputError, Origin, Place, Settings, unknown},
-    topology::{BUILT_INS, Topology},
+    topology::{BUILT_INS, MAX_FILE, Topology},
 };
 
 /// The version of the study format.
@@ -196,7 +196,8 @@ fn study_document(path: &Path) -> Option<Document> {
     let text = match built_in_study(&name) {
         Some(text) if !path.is_file() => text.to_owned(),
         // A pipe could not be read a second time, as a topology.
-        _ => DataFile::open(path.is_file().then_some(path)?).ok()?.text().ok()?,
+        _ if !path.is_file() || path.metadata().ok()?.len() > MAX_FILE.0 => return None,
+        _ => DataFile::open(path).ok()?.text().ok()?,
     };
     let document = Document::parse(&text, Place::named(name), Files::default()).ok()?;
     ["topology", "grids"].iter().any(|key| document.settings().contains(key)).then_some(document)
@@ -272,7 +273,7 @@ impl Study {
         let names = grids.keys();
         if names.len() > MAX_GRIDS || names.contains(&"") {
             return Err(
-                grids.table_error(format!("there can be {MAX_GRIDS} grids, each with a name"))
+                grids.table_error(format!("the limit is {MAX_GRIDS} grids, each with a name"))
             );
         }
         for name in if names.is_empty() { vec![""] } else { names } {

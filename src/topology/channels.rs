@@ -13,6 +13,7 @@ use crate::{
     units::{Metres, Span, Time},
 };
 
+/// Of all stations together.
 const MAX_WAYPOINTS: usize = 20_000_000;
 const MAX_CHANNELS: usize = 10_000;
 /// Each frame on a contended channel costs a pass over its stations.
@@ -28,9 +29,14 @@ pub(super) fn read(
     warnings: &mut Vec<String>,
 ) -> Result<(), InputError> {
     let all = root.table("channels")?;
+    if let Some(extra) = all.keys().get(MAX_CHANNELS) {
+        let cause = format!("that makes more than the limit of {MAX_CHANNELS} channels");
+        return Err(all.error(extra, cause));
+    }
+    let mut room = MAX_WAYPOINTS;
     let mut tracks = vec![None; if all.keys().is_empty() { 0 } else { network.nodes().len() }];
     for cohort in cohorts.iter().filter(|_| !all.keys().is_empty()) {
-        let placed = read_tracks(cohort, seed, network)?;
+        let placed = read_tracks(cohort, seed, network, &mut room)?;
         cohort
             .nodes
             .iter()
@@ -68,11 +74,6 @@ pub(super) fn read(
         let mut stations = network.select(&targets.join(",")).map_err(fail)?;
         stations.sort_unstable();
         let access = Access::read(&settings)?;
-        if network.channels.len() == MAX_CHANNELS {
-            return Err(settings.table_error(format!(
-                "that makes more than the limit of {MAX_CHANNELS} channels"
-            )));
-        }
         if matches!(access, Access::Csma(_)) && stations.len() > MAX_CONTENDERS {
             return Err(fail(format!(
                 "a CSMA channel takes {MAX_CONTENDERS} stations at most; access = \"range\" takes more"
@@ -103,7 +104,7 @@ pub(super) fn read(
         .filter(|cohort| cohort.nodes.iter().all(|node| network.station(*node).is_none()))
     {
         if !cohort.nodes.is_empty() && PLACEMENTS.iter().any(|key| cohort.settings.contains(key)) {
-            read_tracks(cohort, seed, network)?;
+            read_tracks(cohort, seed, network, &mut room)?;
             warnings.extend(cohort.settings.unused(&PLACEMENTS, "the node is on no channel"));
         }
     }
@@ -122,11 +123,13 @@ fn out_of_range(stations: &[NodeId], coverage: &Coverage, network: &Network) -> 
     })
 }
 
-/// One for each of the cohort's nodes, or none if it says nothing of where they are.
+/// One for each of the cohort's nodes, or none if it says nothing of where they are. The waypoints of
+/// those that move come out of `room`.
 fn read_tracks(
     cohort: &Cohort<'_>,
     seed: u64,
     network: &Network,
+    room: &mut usize,
 ) -> Result<Vec<Track>, InputError> {
     let (settings, nodes) = (&cohort.settings, cohort.nodes.iter());
     let given: Vec<_> = PLACEMENTS.into_iter().filter(|key| settings.has(key)).collect();
@@ -134,6 +137,11 @@ fn read_tracks(
     if let [first, second, ..] = own[..] {
         return Err(settings.error(second, format!("`{first}` already says where the node is")));
     }
+    let mut take = |waypoints: usize| {
+        let too_many =
+            || format!("that makes more than the limit of {MAX_WAYPOINTS} waypoints in all");
+        room.checked_sub(waypoints).map(|left| *room = left).ok_or_else(too_many)
+    };
     Ok(match own.first().copied().or(given.first()).copied() {
         None => Vec::new(),
         Some("position") => vec![Track::still(Point::read(settings, "position")?); nodes.len()],
@@ -157,21 +165,20 @@ fn read_tracks(
         }
         Some("roam") => {
             let roaming = Roaming::read(&settings.table("roam")?)?;
-            let mut room = MAX_WAYPOINTS;
             let track = |node: &NodeId| {
-                let track =
-                    roaming.track(Random::new(seed, &format!("roam {}", network.name(*node))))?;
-                room = room.checked_sub(track.waypoints().len()).ok_or(format!(
-                    "the group has more than the limit of {MAX_WAYPOINTS} waypoints"
-                ))?;
-                Ok(track)
+                roaming.track(Random::new(seed, &format!("roam {}", network.name(*node))))
             };
-            nodes
-                .map(track)
-                .collect::<Result<_, String>>()
+            // Too many would fill the memory, so they are counted before any is kept.
+            (nodes.clone().try_for_each(|node| take(track(node)?.waypoints().len())))
+                .and_then(|()| nodes.map(track).collect())
                 .map_err(|cause| settings.error("roam", cause))?
         }
-        Some(_) => vec![read_waypoints(settings)?; nodes.len()],
+        Some(key) => {
+            let track = read_waypoints(settings)?;
+            take(track.waypoints().len() * nodes.len())
+                .map_err(|cause| settings.error(key, cause))?;
+            vec![track; nodes.len()]
+        }
     })
 }
 

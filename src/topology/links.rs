@@ -13,13 +13,22 @@ const SHAPES: [&str; 3] = ["between", "line", "ring"];
 
 pub(super) fn read(root: &Settings<'_>, network: &mut Network) -> Result<(), InputError> {
     let all = root.table("links")?;
+    // Every table is counted before any link is made.
+    let (mut tables, mut room) = (Vec::new(), MAX_LINKS - network.link_count());
+    for name in all.keys() {
+        let settings = all.table(name)?;
+        let link = LinkSettings::read(&settings)?;
+        tables.push((name, link, read_sets(&settings, network, &mut room)?, settings));
+    }
     // The table that linked each pair.
     let ends = |way| (network.sender(way), network.receiver(way).0);
     let mut linked: FxHashMap<_, _> = network.directions().map(|way| (ends(way), "leo")).collect();
-    for name in all.keys() {
-        let settings = all.table(name)?;
-        network.link_tables.push((name.to_owned(), LinkSettings::read(&settings)?));
-        let (shape, pairs) = read_pairs(&settings, network)?;
+    for (name, link, (shape, sets), settings) in tables {
+        network.link_tables.push((name.to_owned(), link));
+        let pairs = pairs(shape, &sets);
+        if pairs.is_empty() {
+            return Err(settings.error(shape, "a link needs two different nodes"));
+        }
         for [a, b] in pairs {
             match linked.insert((a.min(b), a.max(b)), name) {
                 None => network.add_link([a, b]),
@@ -50,33 +59,42 @@ pub(super) fn unlinked(network: &Network) -> Option<String> {
     })
 }
 
-/// The key that gives the table's shape, and the pairs of different nodes that it joins.
-fn read_pairs(
+/// The key that gives the table's shape, and the nodes of each of its entries. Its links come out of `room`.
+fn read_sets(
     settings: &Settings<'_>,
     network: &Network,
-) -> Result<(&'static str, Vec<[NodeId; 2]>), InputError> {
+    room: &mut usize,
+) -> Result<(&'static str, Vec<Vec<NodeId>>), InputError> {
     let given: Vec<_> = SHAPES.into_iter().filter(|shape| settings.has(shape)).collect();
     let [shape] = given[..] else {
         return Err(settings.table_error("needs exactly one of `between`, `line` and `ring`, such as between = [\"user\", \"es\"]"));
     };
     let fail = |cause: String| settings.error(shape, cause);
-    let room = MAX_LINKS - network.link_count();
     let too_many = || fail(format!("that makes more than the limit of {MAX_LINKS} links"));
     let (mut sets, mut members) = (Vec::new(), 0);
     for target in settings.list::<String>(shape)?.unwrap_or_default() {
         sets.push(network.select(&target).map_err(fail)?);
         members += sets[sets.len() - 1].len();
-        if members > room {
+        if members > *room + 1 {
             return Err(too_many());
         }
     }
-    let mut pairs: Vec<_> = match (shape, &sets[..]) {
-        ("between", [some, others]) if some.len() * others.len() > room => return Err(too_many()),
-        ("between", [some, others]) => {
-            some.iter().flat_map(|a| others.iter().map(|b| [*a, *b])).collect()
-        }
+    let links = match (shape, &sets[..]) {
+        ("between", [some, others]) => some.len() * others.len(),
         ("between", _) => {
             return Err(fail(format!("expected two names or groups, not {}", sets.len())));
+        }
+        _ => members.saturating_sub(usize::from(shape == "line")),
+    };
+    *room = room.checked_sub(links).ok_or_else(too_many)?;
+    Ok((shape, sets))
+}
+
+/// The pairs of different nodes that a shape joins.
+fn pairs(shape: &str, sets: &[Vec<NodeId>]) -> Vec<[NodeId; 2]> {
+    let mut pairs: Vec<_> = match (shape, sets) {
+        ("between", [some, others]) => {
+            some.iter().flat_map(|a| others.iter().map(|b| [*a, *b])).collect()
         }
         _ => {
             let mut path = sets.concat();
@@ -85,8 +103,5 @@ fn read_pairs(
         }
     };
     pairs.retain(|[a, b]| a != b);
-    match pairs.is_empty() {
-        true => Err(fail("a link needs two different nodes".into())),
-        false => Ok((shape, pairs)),
-    }
+    pairs
 }

@@ -18,6 +18,6 @@ pub(crate) use expect::Expectation;
 pub(crate) use external::{External, Feed};
 pub(crate) use import::import;
 pub use registry::Registry;
-pub(crate) use scenario::{Bundle, FORMAT};
+pub(crate) use scenario::{Bundle, FORMAT, MAX_FILE};
 pub use scenario::{Scenario, Topology};
 pub(crate) use schedule::Scheduled;

@@ -19,8 +19,7 @@ pub(super) fn read<'a>(
     counts: &[(&str, usize)],
 ) -> Result<(Network, Vec<Cohort<'a>>), InputError> {
     let all = root.table("nodes")?;
-    let (mut network, mut cohorts) = (Network::default(), Vec::new());
-    let mut overrides = Vec::new();
+    let (mut groups, mut overrides, mut total) = (Vec::new(), Vec::new(), 0);
     for name in all.keys() {
         let settings = all.table(name)?;
         if !name.chars().all(|c| c.is_alphanumeric() || "_-.".contains(c))
@@ -45,11 +44,15 @@ pub(super) fn read<'a>(
             );
         }
         let count = count_of(&settings, counts)?;
-        if network.nodes().len() as u64 + count.unwrap_or(1) > MAX_NODES {
+        total += count.unwrap_or(1);
+        if total > MAX_NODES {
             return Err(settings
                 .error("count", format!("that makes more than the limit of {MAX_NODES} nodes")));
         }
-        let mut cohort = cohort(name, settings, None, registry)?;
+        groups.push((name, count, cohort(name, settings, None, registry)?));
+    }
+    let (mut network, mut cohorts) = (Network::default(), Vec::new());
+    for (name, count, mut cohort) in groups {
         let taken =
             |name| cohort.settings.table_error(format!("the name `{name}` is already taken"));
         network.add_group(name, count.map(|count| count as u32)).map_err(taken)?;

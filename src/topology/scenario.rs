@@ -21,7 +21,7 @@ use crate::{
 
 /// The version of the topology format that this release writes, and the newest that it reads.
 pub(crate) const FORMAT: u64 = 1;
-pub(super) const MAX_FILE: ByteSize = ByteSize(64 << 20);
+pub(crate) const MAX_FILE: ByteSize = ByteSize(64 << 20);
 
 /// A topology's text and the overrides to apply to it.
 #[derive(Debug, Clone)]

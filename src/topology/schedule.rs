@@ -6,6 +6,9 @@ use crate::{
     units::{Span, Time},
 };
 
+/// Each command keeps the list of the nodes or link directions that it acts on.
+const MAX_TARGETS: usize = 10_000_000;
+
 /// A command with its time.
 #[derive(Debug, Clone)]
 pub(crate) struct Scheduled {
@@ -24,13 +27,23 @@ impl Scheduled {
     }
 }
 
+fn count_targets(command: &Command) -> usize {
+    use Fault::*;
+    match command {
+        Command::Fault(Down(nodes) | Up(nodes) | Crash(nodes) | Restart(nodes) | Get(nodes, _))
+        | Command::Nodes(nodes) => nodes.len(),
+        Command::Fault(Cut(ways) | Mend(ways) | Partition(ways) | Link(ways, _)) => ways.len(),
+        _ => 0,
+    }
+}
+
 /// Reads the commands in order of time; those of one time stay in the order of the file.
 pub(super) fn read(
     root: &Settings<'_>,
     model: &Model,
     warnings: &mut Vec<String>,
 ) -> Result<Vec<Scheduled>, InputError> {
-    let mut entries = Vec::new();
+    let (mut entries, mut targets) = (Vec::new(), 0);
     for settings in root.tables("faults")? {
         let at = Time::ZERO + settings.require::<Span>("at", "\"30s\"")?;
         settings.has("do").then_some(()).ok_or_else(|| {
@@ -39,6 +52,13 @@ pub(super) fn read(
         for line in settings.list::<String>("do")?.unwrap_or_default() {
             let command =
                 Command::parse(&line, model).map_err(|cause| settings.error("do", cause))?;
+            targets += count_targets(&command);
+            if targets > MAX_TARGETS {
+                let cause = format!(
+                    "the commands act on more than the limit of {MAX_TARGETS} nodes and link directions in all"
+                );
+                return Err(settings.error("do", cause));
+            }
             entries
                 .push((Scheduled { at, line: line.trim().to_owned(), command }, settings.clone()));
         }

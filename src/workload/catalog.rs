@@ -63,6 +63,16 @@ impl Catalog {
                 format!("{contents} contents cannot be split evenly into {categories}"),
             ));
         }
+        let changes = settings.tables("changes")?;
+        if let Some(extra) = changes.get(MAX_CHANGES) {
+            return Err(extra.table_error(format!("the limit is {MAX_CHANGES} changes")));
+        }
+        let mut exponents = changes.iter().filter(|change| change.has("zipf"));
+        if let Some(extra) = exponents.nth((MAX_TABLE_ENTRIES / contents - 1) as usize) {
+            let cause =
+                format!("contents times exponents make more than the limit of {MAX_TABLE_ENTRIES}");
+            return Err(extra.error("zipf", cause));
+        }
         let ranks = contents / categories;
         let mut phases = vec![Phase {
             from: Time::ZERO,
@@ -70,12 +80,7 @@ impl Catalog {
             reversed: false,
             offset: 0,
         }];
-        let mut entries = contents;
-        for change in settings.tables("changes")? {
-            entries += if change.has("zipf") { contents } else { 0 };
-            if phases.len() > MAX_CHANGES || entries > MAX_TABLE_ENTRIES {
-                return Err(change.table_error("there are too many changes of popularity"));
-            }
+        for change in changes {
             phases.push(read_change(&change, &phases[phases.len() - 1], ranks)?);
         }
         Ok(Self {

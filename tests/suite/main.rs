@@ -15,6 +15,7 @@ mod import;
 mod layers;
 mod leo;
 mod leo_sky;
+mod limits;
 mod links;
 mod live;
 mod ndn;

@@ -66,10 +66,12 @@ impl Lstm {
                 ))
             })
         };
-        let (hidden, mut weights) = (
-            find(NAMES[1])?.1.shape().last().copied().unwrap_or(0).clamp(1, MAX_HIDDEN),
-            Vec::new(),
-        );
+        let hidden = find(NAMES[1])?.1.shape().last().copied().unwrap_or(0).max(1);
+        if hidden > MAX_HIDDEN {
+            let cause = format!("it has {hidden} hidden units, and the limit is {MAX_HIDDEN}");
+            return Err(file.place.error(cause));
+        }
+        let mut weights = Vec::new();
         for (name, shape) in NAMES.into_iter().zip(shapes(hidden)) {
             let (name, tensor) = find(name)?;
             if (tensor.dtype(), tensor.shape()) != (Dtype::F32, &shape) {

@@ -82,11 +82,16 @@ impl Export {
                 return Err(rows[row].0.error(cause));
             }
         };
-        if grid.length > 20 * grid.distinct || grid.length * rows[0].1.len() > MAX_VALUES {
+        if grid.length > 20 * grid.distinct {
             return Err(file.place.error(format!(
                 "its {} times are spread over {} steps; is one of the dates wrong?",
                 grid.distinct, grid.length
             )));
+        }
+        if grid.length * rows[0].1.len() > MAX_VALUES {
+            let cause =
+                format!("its steps and columns make more than the limit of {MAX_VALUES} values");
+            return Err(file.place.error(cause));
         }
         let mut columns = Vec::new();
         for index in time_column + 1..rows[0].1.len() {

@@ -106,9 +106,12 @@ impl Grid {
         let step =
             commonest.ok_or((0, "a time series needs at least two different times".to_owned()))?;
         let span = (!is_monthly).then(|| Span::from_secs(step as u64));
-        if let Some(row) =
-            offsets.iter().position(|offset| offset % step != 0 || offset / step >= MAX_SLOTS)
-        {
+        if let Some(row) = offsets.iter().position(|offset| offset / step >= MAX_SLOTS) {
+            let cause =
+                format!("`{}` is beyond the limit of {MAX_SLOTS} steps from {start}", stamps[row]);
+            return Err((row, cause));
+        }
+        if let Some(row) = offsets.iter().position(|offset| offset % step != 0) {
             let usual = span.map_or_else(|| format!("{step} months"), |span| span.to_string());
             return Err((
                 row,
