@@ -6,6 +6,7 @@ mod books;
 mod caches;
 mod cli;
 mod d2d;
+mod docs;
 mod edge;
 mod edge_reference;
 mod external;

@@ -1,0 +1,429 @@
+//! The examples of the README, the pages under docs/ and `--help` work, in an empty folder.
+//!
+//! Runs are made short, and listen only on free loopback ports.
+
+use std::{
+    collections::BTreeSet,
+    path::{Path, PathBuf},
+};
+
+use toml::{Table, Value};
+
+use crate::support::{Desk, Program, assert_contains, help_texts};
+
+const ROOT: &str = env!("CARGO_MANIFEST_DIR");
+
+/// Lines that cannot run here, by how they begin, with the reason.
+const ELSEWHERE: &[(&str, &str)] = &[
+    ("cargo ", "it builds the project"),
+    ("apt install ", "it needs root and the network"),
+    ("pip install ", "it needs Python; scripts/check_python_server.py runs the server"),
+    ("wireshark ", "it needs Wireshark; scripts/check_capture.py runs the dissector"),
+    ("URL=$(jq ", "it needs jq; api.rs reads the same file"),
+    ("curl ", "it needs curl; api.rs makes the same request"),
+];
+
+/// Parts of lines that cannot run here, with what stands in for them and the reason.
+const STAND_INS: &[(&str, &str, &str)] = &[
+    ("cargo run --release --", "cachemu", "it is built already"),
+    ("source <(cachemu completions bash)", "cachemu completions bash", "it needs bash"),
+    (
+        "sbatch --array=1-8 --cpus-per-task=4 scripts/slurm_sweep.sh 8 shards",
+        "cachemu sweep --out shards/shard-1",
+        "it needs Slurm; scripts/check_slurm.py runs it",
+    ),
+    (
+        "sbatch --nodes=2 --ntasks=8 scripts/slurm_run.sh",
+        "cachemu run --processes 8",
+        "it needs Slurm; scripts/check_slurm.py runs it",
+    ),
+];
+
+/// Commands that get only as far as this error, which comes after their arguments are parsed.
+const PARSED_ONLY: &[(&str, &str, &str)] = &[
+    (
+        "video import film.mp4",
+        "film.mp4: cannot read it",
+        "it needs ffmpeg; scripts/check_video.py runs it",
+    ),
+    (
+        "video.clip=film.clip",
+        "cannot read `film.clip`",
+        "it needs ffmpeg; scripts/check_video.py runs it",
+    ),
+    ("leo collect ", "YOUTUBE_API_KEY", "it needs YouTube; scripts/check_collector.py has a mock"),
+];
+
+/// What the reader is meant to have at hand for a line that holds these words.
+const PREPARATIONS: &[(&str, &[&str])] = &[
+    (" my.toml --", &["cachemu init edge my.toml"]),
+    ("read edge.pcapng", &["cachemu run edge --pcap edge.pcapng"]),
+    (
+        "report before after",
+        &["cachemu run edge --out before", "cachemu run edge --seed 2 --out after"],
+    ),
+    (
+        "report s1 s2 s3",
+        &[
+            "cachemu sweep edge --seeds 3 --shard 1/3 --out s1",
+            "cachemu sweep edge --seeds 3 --shard 2/3 --out s2",
+            "cachemu sweep edge --seeds 3 --shard 3/3 --out s3",
+        ],
+    ),
+    (
+        "report shard1 shard2 shard3",
+        &[
+            "cachemu sweep edge --seeds 3 --shard 1/3 --out shard1",
+            "cachemu sweep edge --seeds 3 --shard 2/3 --out shard2",
+            "cachemu sweep edge --seeds 3 --shard 3/3 --out shard3",
+        ],
+    ),
+];
+
+/// The run that a command talks to, if its example starts none. The first that fits is taken.
+const LIVE_RUNS: &[(&str, &str)] = &[
+    ("--run results", "cachemu run edge --live --out results"),
+    ("cachemu ctl ", "cachemu run edge --live --out demo"),
+    ("cachemu wire send ", "cachemu run ndn-gateway --live"),
+    ("cachemu worker ", "cachemu run edge --processes 3 --await-workers 1"),
+];
+
+/// Small files of our own making, in place of the reader's data.
+fn lay_out_data(desk: &Desk, line: &str) {
+    let days = (1..=28).map(|day| format!("2020-02-{day:02},{}\n", 40 + day % 7 * 10));
+    let trends =
+        "Category: All categories\n\nDay,tea: (Japan)\n".to_owned() + &days.collect::<String>();
+    let videos =
+        "video_id,country,category_id,views\na,JP,10,900\nb,JP,20,90\nc,US,10,50\nd,US,20,700\n";
+    let graph = "<graphml><graph><node id='a'/><node id='b'/><edge source='a' target='b'/></graph></graphml>";
+    // The last digit is the sum of the others, modulo 10.
+    let checked = |line: &str| {
+        format!("{line}{}\n", line.chars().flat_map(|c| c.to_digit(10)).sum::<u32>() % 10)
+    };
+    let orbit = checked("1 99001U 24001A   24001.00000000  .00000000  00000+0  00000+0 0  999")
+        + &checked("2 99001  53.0000 100.0000 0001000  90.0000 270.0000 15.05000000    1");
+    for (words, name, content) in [
+        ("multiTimeline.csv", "multiTimeline.csv", trends.as_str()),
+        ("trending/", "trending/videos.csv", videos),
+        ("Abilene.graphml", "Abilene.graphml", graph),
+        ("starlink.tle", "starlink.tle", &orbit),
+        ("~/.config/fish/", ".config/fish/completions/other.fish", ""),
+    ] {
+        if line.contains(words) {
+            desk.write(name, content);
+        }
+    }
+}
+
+/// The README and the pages, each with its text.
+fn pages() -> Vec<(PathBuf, String)> {
+    let docs = std::fs::read_dir(Path::new(ROOT).join("docs")).unwrap();
+    let mut paths: Vec<_> = docs.map(|entry| entry.unwrap().path()).collect();
+    paths.retain(|path| path.extension().is_some_and(|extension| extension == "md"));
+    paths.push(Path::new(ROOT).join("README.md"));
+    paths.sort();
+    paths.into_iter().map(|path| (path.clone(), std::fs::read_to_string(path).unwrap())).collect()
+}
+
+/// The fenced blocks in one of these languages. There must be some.
+fn blocks(languages: &[&str]) -> Vec<String> {
+    let mut found = Vec::new();
+    for (_, text) in pages() {
+        let fenced = text.split("```").skip(1).step_by(2).flat_map(|block| block.split_once('\n'));
+        let wanted = fenced.filter(|(language, _)| languages.contains(language));
+        found.extend(wanted.map(|(_, block)| block.replace("\\\n", " ")));
+    }
+    assert!(!found.is_empty());
+    found
+}
+
+/// The same address on a free loopback port, or in the working folder.
+fn harmless(address: &str) -> String {
+    match address.split_once("://") {
+        Some(("unix", path)) => format!("unix://{}", path.rsplit('/').next().unwrap()),
+        Some((scheme, _)) => format!("{scheme}://127.0.0.1:0"),
+        None => "127.0.0.1:0".into(),
+    }
+}
+
+/// Carries out one example's commands in turn, as a reader would.
+struct Reader {
+    desk: Desk,
+    /// A run that goes on in another terminal, with what a command needs to reach it.
+    running: Option<(Program, String)>,
+}
+
+impl Reader {
+    fn new() -> Self {
+        Self { desk: Desk::new(), running: None }
+    }
+
+    fn follow(mut self, example: &str) {
+        let lines = example.lines().map(|line| line.split(" #").next().unwrap().trim());
+        for line in lines.filter(|line| !line.is_empty() && !line.starts_with('#')) {
+            println!("$ {line}");
+            let line = STAND_INS
+                .iter()
+                .fold(line.to_owned(), |line, (part, other, _)| line.replace(part, other));
+            if ELSEWHERE.iter().any(|(start, _)| line.starts_with(start)) {
+                continue;
+            }
+            lay_out_data(&self.desk, &line);
+            let needs = PREPARATIONS.iter().filter(|(words, _)| line.contains(words));
+            needs.flat_map(|(_, lines)| *lines).for_each(|line| self.command(line));
+            self.command(&line);
+        }
+        self.end_run();
+    }
+
+    fn command(&mut self, line: &str) {
+        let line = line.trim_start_matches("CACHEMU_TOKEN=… ");
+        assert!(line.starts_with("cachemu "), "say in ELSEWHERE why `{line}` cannot run here");
+        if let Some((_, run)) = LIVE_RUNS.iter().find(|(words, _)| line.contains(words)) {
+            return self.talk(line, run);
+        }
+        self.end_run();
+        if let Some((_, error, _)) = PARSED_ONLY.iter().find(|(words, ..)| line.contains(words)) {
+            return assert_contains(&self.start(line, "").wait().expect(2).stderr, error);
+        }
+        let mut words: Vec<_> = line.split_whitespace().map(String::from).collect();
+        for index in 1..words.len() {
+            if words[index - 1].ends_with("listen") {
+                words[index] = harmless(&words[index]);
+            } else if let Some((key, address)) = words[index].split_once(".listen=") {
+                words[index] = format!("{key}.listen={}", harmless(address));
+            }
+        }
+        let extra = self.shortening(&words);
+        let mut program = self.start(&words.join(" "), &extra);
+        let cue = match line {
+            _ if line.contains("--await-workers") => "CACHEMU_TOKEN=",
+            _ if line.contains("--live") && format!("{line} {extra}").contains(".listen=") => {
+                " listens on "
+            }
+            _ if line.contains("--live") => "dashboard: ",
+            _ => return drop(program.wait().expect(0)),
+        };
+        let contact = program.wait_for(cue);
+        self.running = Some((program, contact));
+    }
+
+    /// Gives a command to the run that is going on. `run` starts one, if none suits.
+    fn talk(&mut self, line: &str, run: &str) {
+        let folder = line.split_once("--run ").and_then(|(_, rest)| rest.split(' ').next());
+        if self.running.is_none() || folder.is_some_and(|folder| self.desk.list(folder).is_empty())
+        {
+            self.command(run);
+        }
+        let contact = &self.running.as_ref().unwrap().1;
+        let (mut words, mut extra): (Vec<_>, _) = (line.split(' ').collect(), String::new());
+        match words[1] {
+            "wire" => (words[3], extra) = (contact, "--count 1 --wait 100s".into()),
+            "worker" => {
+                words[3] = contact.rsplit(' ').next().unwrap();
+                extra = format!("--token {}", contact.split(' ').next().unwrap());
+            }
+            _ => {}
+        }
+        self.start(&words.join(" "), &extra).wait().expect(0);
+    }
+
+    fn end_run(&mut self) {
+        if let Some((mut program, contact)) = self.running.take() {
+            if !contact.contains("cachemu worker") {
+                program.type_line("quit");
+            }
+            program.wait().expect(0);
+        }
+    }
+
+    fn start(&self, line: &str, extra: &str) -> Program {
+        self.desk.shell(&format!("cachemu() {{ exec \"$CACHEMU\" \"$@\" {extra}; }}\n{line}"))
+    }
+
+    /// The arguments that make a run or a sweep short, and free its ports.
+    fn shortening(&self, words: &[String]) -> String {
+        let has = |word: &str| words.iter().any(|other| other == word);
+        if !["run", "sweep"].contains(&words[1].as_str()) {
+            return String::new();
+        }
+        let name = words[2..].iter().find(|word| self.text_of(word).is_some());
+        let text = name.and_then(|name| self.text_of(name)).unwrap_or_default();
+        let table: Table = text.parse().unwrap();
+        // What the example sets is about to be overridden, so it is checked as it stands.
+        if let Some(name) = name.filter(|_| words.iter().any(|word| word.starts_with("duration=")))
+        {
+            let sets =
+                words.windows(2).filter(|pair| pair[0] == "--set").map(|pair| pair.join(" "));
+            self.start(&format!("cachemu check {name}"), &sets.collect::<Vec<_>>().join(" "))
+                .wait()
+                .expect(0);
+        }
+        let mut extra = "--set warmup=0s --set 'expect={}' ".to_owned();
+        extra += if has("--live") { "" } else { "--set duration=200ms " };
+        if table.contains_key("topology") || table.contains_key("grids") {
+            extra += if has("--seeds") { "" } else { "--seeds 1 " };
+        }
+        for (node, keys) in table.get("nodes").and_then(Value::as_table).into_iter().flatten() {
+            let Some(listen) = keys.get("listen") else { continue };
+            let addresses = listen.as_array().cloned().unwrap_or_else(|| vec![listen.clone()]);
+            let free: Vec<_> =
+                addresses.iter().map(|address| harmless(address.as_str().unwrap())).collect();
+            extra += &format!("--set 'nodes.{node}.listen={free:?}' ");
+        }
+        extra
+    }
+
+    /// Of the topology or study that a word names, if it does.
+    fn text_of(&self, word: &str) -> Option<String> {
+        let built_in =
+            ["topologies", "studies"].map(|folder| format!("{ROOT}/{folder}/{word}.toml").into());
+        let own = [self.desk.path().join(word), self.desk.path().join(word).join("topology.toml")];
+        own.into_iter().chain(built_in).find_map(|path: PathBuf| std::fs::read_to_string(path).ok())
+    }
+}
+
+#[test]
+fn the_commands_of_the_docs_work() {
+    blocks(&["sh", "bash", "shell"]).iter().for_each(|block| Reader::new().follow(block));
+}
+
+/// The commands in each help text, after the word `Example`.
+fn help_examples() -> Vec<String> {
+    let example = |(_, help): (String, String)| {
+        let (_, examples) = help.split_once("Example")?.1.split_once(':')?;
+        Some(examples.split("\n\n").next()?.to_owned())
+    };
+    help_texts().into_iter().filter_map(example).collect()
+}
+
+#[test]
+fn the_examples_in_the_help_work() {
+    help_examples().iter().for_each(|example| Reader::new().follow(example));
+}
+
+#[test]
+fn every_exception_is_still_needed() {
+    let all = [blocks(&["sh", "bash", "shell"]), help_examples()].concat().join("\n");
+    let skipped = ELSEWHERE.iter().map(|(words, _)| words);
+    let changed = STAND_INS.iter().chain(PARSED_ONLY).map(|(words, ..)| words);
+    skipped.chain(changed).for_each(|words| assert_contains(&all, words));
+}
+
+#[test]
+fn a_session_at_the_console_gives_the_answers_shown() {
+    let sessions: Vec<_> =
+        blocks(&[""]).into_iter().filter(|block| block.starts_with("$ cachemu ")).collect();
+    assert!(!sessions.is_empty());
+    for session in sessions {
+        let (desk, mut lines, mut answers) = (Desk::new(), session.lines(), Vec::new());
+        let mut program = desk.start(&lines.next().unwrap()["$ cachemu ".len()..]);
+        for line in lines {
+            match line.strip_prefix("cachemu> ") {
+                Some(typed) => program.type_line(typed),
+                // The time depends on the typist.
+                None => answers.push(line.split_once("s] ").map_or(line, |(_, answer)| answer)),
+            }
+        }
+        let stdout = program.wait().expect(0).stdout;
+        answers.iter().for_each(|answer| assert_contains(&stdout, answer));
+    }
+}
+
+fn lay_over(base: &mut Table, top: Table) {
+    for (key, value) in top {
+        match (base.get_mut(&key), value) {
+            (Some(Value::Table(base)), Value::Table(top)) => lay_over(base, top),
+            (_, value) => drop(base.insert(key, value)),
+        }
+    }
+}
+
+/// The topologies that a snippet may be a part of: none, and the built-ins with the usual one first.
+fn hosts() -> Vec<Table> {
+    let desk = Desk::new();
+    let list = desk.run("list").stdout;
+    let names = ["edge"].into_iter().chain(list.lines().flat_map(|line| line.split(' ').next()));
+    let files =
+        names.flat_map(|name| std::fs::read_to_string(format!("{ROOT}/topologies/{name}.toml")));
+    let stations = "duration = '1s'\n[nodes]\nuser = { kind = 'ndn-consumer', position = [0, 0] }\n\
+                    r = { kind = 'ndn-router', capacity = 1, position = [50, 0] }\n\
+                    origin = { kind = 'origin', position = [100, 0] }";
+    let texts = [String::new()].into_iter().chain(files).chain([stations.into()]);
+    texts.map(|text| text.parse().unwrap()).collect()
+}
+
+#[test]
+fn the_snippets_of_topologies_and_studies_run() {
+    let hosts = hosts();
+    for snippet in blocks(&["toml"]) {
+        println!("{snippet}");
+        let (reader, part) = (Reader::new(), snippet.parse::<Table>().unwrap());
+        if part.contains_key("dependencies") || part.contains_key("dev-dependencies") {
+            continue;
+        }
+        lay_out_data(&reader.desk, &snippet);
+        let mut errors = Vec::new();
+        let fits = |host: &Table| {
+            let mut whole = host.clone();
+            lay_over(&mut whole, part.clone());
+            reader.desk.write("snippet.toml", whole.to_string());
+            let ended = reader.desk.run("check snippet.toml");
+            errors.push(ended.stderr);
+            ended.code == Some(0)
+        };
+        assert!(hosts.iter().any(fits), "it fits into no topology:\n{}", errors.join("\n"));
+        match () {
+            // Expectations are for the whole run.
+            () if part.contains_key("expect") => {
+                drop(reader.desk.run("run snippet.toml").expect(0))
+            }
+            () if part.contains_key("topology") || part.contains_key("grids") => {
+                reader.follow("cachemu sweep snippet.toml --out o")
+            }
+            () if snippet.contains("listen") => reader.follow("cachemu run snippet.toml --live"),
+            () => reader.follow("cachemu run snippet.toml"),
+        }
+    }
+}
+
+/// The text of a page that is not in a fenced block.
+fn prose(text: &str) -> String {
+    text.split("```").step_by(2).collect()
+}
+
+/// As GitHub makes them from the headings.
+fn anchors(text: &str) -> BTreeSet<String> {
+    let anchor = |heading: &str| {
+        let kept = heading
+            .trim_start_matches('#')
+            .trim()
+            .chars()
+            .filter(|c| c.is_alphanumeric() || " -_".contains(*c));
+        kept.collect::<String>().to_lowercase().replace(' ', "-")
+    };
+    prose(text).lines().filter(|line| line.starts_with('#')).map(anchor).collect()
+}
+
+#[test]
+fn every_link_leads_to_a_file_and_a_heading_and_the_readme_lists_every_page() {
+    let (mut broken, mut listed) = (Vec::new(), BTreeSet::new());
+    for (page, text) in pages() {
+        let prose = prose(&text);
+        let links = prose.split("](").skip(1).flat_map(|rest| rest.split(')').next());
+        for link in links.filter(|link| !link.contains("://")) {
+            let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
+            let has_anchor =
+                || anchors(&std::fs::read_to_string(&target).unwrap()).contains(anchor);
+            if !target.exists() || !anchor.is_empty() && !has_anchor() {
+                broken.push(format!("{}: {link}", page.display()));
+            }
+            listed.extend(page.ends_with("README.md").then_some(target));
+        }
+    }
+    assert_eq!(broken, [""; 0]);
+    for (page, _) in pages().into_iter().filter(|(page, _)| !page.ends_with("README.md")) {
+        assert!(listed.contains(&page), "the README does not list {}", page.display());
+    }
+}
