@@ -11,7 +11,7 @@ use serde_json::Value;
 use super::{Failure, output};
 use crate::{
     cluster::{Answer, Fingerprint, NoSuchPeer, Probe},
-    input::{Address, Place},
+    input::{Address, Place, decode_text},
     units::{ByteSize, Span},
     wire::{Frame, json, pcapng},
 };
@@ -91,11 +91,11 @@ fn argument(text: &str) -> Result<String, Failure> {
     }
     let (place, too_much) = (Place::named("standard input"), MAX_INPUT.0 + 1);
     // Growing to this size would take three times the memory.
-    let mut input = String::with_capacity(too_much as usize);
-    let length = io::stdin().take(too_much).read_to_string(&mut input);
+    let mut input = Vec::with_capacity(too_much as usize);
+    let length = io::stdin().take(too_much).read_to_end(&mut input);
     match length.map_err(|error| place.error(error))? as u64 == too_much {
         true => Err(place.error(format!("it is longer than the limit of {MAX_INPUT}")).into()),
-        false => Ok(input),
+        false => Ok(decode_text(&input, &place)?),
     }
 }
 

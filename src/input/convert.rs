@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::narrow;
 use crate::units::{BitRate, ByteSize, Frequency, Metres, Probability, Span};
 
 /// A setting's value as it was written.
@@ -45,14 +46,15 @@ impl FromSetting for bool {
     fn from_setting(value: &Scalar) -> Result<Self, String> {
         match value {
             Scalar::Boolean(flag) => Ok(*flag),
-            _ => Err(format!("`{value}` is neither true nor false")),
+            _ => (value.to_string().trim().to_lowercase().parse())
+                .map_err(|_| format!("`{value}` is neither true nor false")),
         }
     }
 }
 
 impl FromSetting for f64 {
     fn from_setting(value: &Scalar) -> Result<Self, String> {
-        match value.to_string().trim().parse::<f64>() {
+        match narrow(&value.to_string()).trim().parse::<f64>() {
             Ok(number) if number.is_finite() => Ok(number),
             _ => Err(format!("`{value}` is not a finite number")),
         }
@@ -77,7 +79,7 @@ macro_rules! from_text {
     ($($unit:ty),*) => {$(
         impl FromSetting for $unit {
             fn from_setting(value: &Scalar) -> Result<Self, String> {
-                value.to_string().parse::<Self>().map_err(|error| error.to_string())
+                narrow(&value.to_string()).parse::<Self>().map_err(|error| error.to_string())
             }
         }
     )*};

@@ -167,6 +167,23 @@ impl<F: Fn(usize) -> Place> Builder<F> {
     }
 }
 
+/// Names a character on the line at `offset` that looks like one of TOML's, as the parser does not.
+fn lookalike(text: &str, offset: usize) -> Option<&'static str> {
+    let start = text.get(..offset)?.rfind('\n').map_or(0, |end| end + 1);
+    let line = text[start..].lines().next()?;
+    let unquoted = line.split(['"', '\'']).step_by(2).flat_map(str::chars);
+    unquoted.take_while(|c| *c != '#').find_map(|c| match c {
+        '\u{A0}' | '\u{202F}' => Some("this line has a no-break space; type a plain one"),
+        '\u{3000}' | '！'..='～' => {
+            Some("this line has a full-width character; type a plain one")
+        }
+        '“' | '”' | '„' | '‘' | '’' => {
+            Some("this line has curly quotation marks; type straight ones")
+        }
+        _ => None,
+    })
+}
+
 impl Document {
     pub(crate) fn parse(text: &str, file: Place, files: Files) -> Result<Self, InputError> {
         let mut starts = vec![0];
@@ -180,7 +197,8 @@ impl Document {
         };
         let table = DeTable::parse(text).map_err(|error| {
             let place = error.span().map_or(file.clone(), |at| locate(at.start));
-            place.error(format!("this is not valid TOML: {}", error.message()))
+            let hint = error.span().and_then(|at| lookalike(text, at.start));
+            place.error(format!("this is not valid TOML: {}", hint.unwrap_or(error.message())))
         })?;
         let builder = Builder { locate, folder: None };
         let root = Item::new(builder.table(table.get_ref(), 0)?, file.clone(), None);

@@ -26,15 +26,24 @@ pub struct DataFile {
 }
 
 impl DataFile {
+    /// Content that is at hand. `name` stands for it in errors.
+    pub(crate) fn new(name: &str, bytes: impl Into<Bytes>) -> Self {
+        Self { place: Place::named(name), bytes: bytes.into() }
+    }
+
     /// A file that the command line names.
     pub(crate) fn open(path: &Path) -> Result<Self, InputError> {
+        Self::open_within(path, MAX_DATA_FILE)
+    }
+
+    pub(crate) fn open_within(path: &Path, limit: ByteSize) -> Result<Self, InputError> {
         let place = Place::named(path.display().to_string());
-        let bytes = read_file(path, MAX_DATA_FILE)
+        let bytes = read_file(path, limit)
             .map_err(|cause| place.error(format!("cannot read it: {cause}")))?;
         Ok(Self { place, bytes })
     }
 
-    /// The content as text: UTF-8 or UTF-16, with `\n` ending each line.
+    /// The content as text, from any of the usual encodings, with `\n` ending each line.
     pub fn text(&self) -> Result<String, InputError> {
         decode_text(&self.bytes, &self.place)
     }
@@ -102,7 +111,7 @@ impl Files {
 }
 
 /// Reads a file or a pipe, and gives up beyond `limit`.
-pub(crate) fn read_file(path: &Path, limit: ByteSize) -> Result<Bytes, String> {
+fn read_file(path: &Path, limit: ByteSize) -> Result<Bytes, String> {
     let too_large = || format!("it is larger than the limit of {limit}");
     let file = File::open(path).map_err(|error| error.to_string())?;
     if file.metadata().is_ok_and(|facts| facts.len() > limit.0) {

@@ -3,12 +3,12 @@
 
 mod address;
 mod convert;
+mod date;
 mod document;
+mod encoding;
 mod error;
 mod files;
 mod settings;
-mod sheet;
-mod stamp;
 mod suggest;
 mod table;
 mod text;
@@ -16,14 +16,13 @@ mod versioned;
 
 pub(crate) use address::{Address, parse_socket};
 pub use convert::{FromSetting, Scalar};
+pub(crate) use date::{DateOrder, parse_date, parse_utc};
 pub(crate) use document::{Document, Origin};
 pub use error::{InputError, Place};
 pub use files::DataFile;
-pub(crate) use files::{Files, read_file};
+pub(crate) use files::Files;
 pub use settings::Settings;
-pub(crate) use sheet::{Record, Sheet};
-pub(crate) use stamp::parse_utc;
 pub(crate) use suggest::{did_you_mean, unknown};
-pub(crate) use table::{Row, read_rows};
-pub(crate) use text::{decode_text, printable};
+pub(crate) use table::{Row, Table, is_same_name};
+pub(crate) use text::{composed, decode_text, narrow, printable};
 pub(crate) use versioned::read_versioned;

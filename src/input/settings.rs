@@ -5,7 +5,7 @@ use std::{fmt, ops::RangeInclusive};
 use super::{
     DataFile, Files, FromSetting, InputError, Place,
     document::{Item, Table, Value, join},
-    unknown,
+    narrow, unknown,
 };
 
 /// One table of a topology, such as `[nodes.es]`.
@@ -102,7 +102,7 @@ impl<'a> Settings<'a> {
         let Some(typed) = self.get::<String>(key)? else {
             return Ok(None);
         };
-        let chosen = options.iter().find(|(n, _)| n.eq_ignore_ascii_case(&typed));
+        let chosen = options.iter().find(|(n, _)| n.eq_ignore_ascii_case(narrow(&typed).trim()));
         let names = options.iter().map(|(name, _)| *name);
         match chosen {
             Some((_, value)) => Ok(Some(value.clone())),

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{Point, Track};
 use crate::{
-    input::{DataFile, InputError, Settings},
+    input::{DataFile, InputError, Settings, narrow},
     random::Random,
     units::{Span, Time},
 };
@@ -28,8 +28,9 @@ pub(crate) fn read_ns2(file: &DataFile) -> Result<Vec<Track>, InputError> {
     let mut nodes: BTreeMap<u64, (Point, Vec<(Time, Order)>)> = BTreeMap::new();
     for (line, number) in file.text()?.lines().zip(1..) {
         let fail = |cause: String| file.place.at_line(number, line).error(cause);
-        let plain =
-            line.split('#').next().unwrap_or("").replace(['"', ';', '\\'], " ").to_lowercase();
+        let plain = narrow(line.split('#').next().unwrap_or(""))
+            .replace(['"', '“', '”', ';', '\\'], " ")
+            .to_lowercase();
         let value = |word: &str, least: f64| {
             word.parse()
                 .ok()
@@ -139,14 +140,12 @@ impl Roaming {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::input::Place;
 
     #[test]
     fn a_move_ends_at_its_goal_or_at_the_next_order() {
         let text = "$node_(7) set X_ -10\n$god_ set-dist 0 1 2\n$ns_ at 30 \"$node_(7) setdest 0 30 5\"\n$ns_ at 20.0 \"$node_(7) setdest 90 0 1\"\n\
                     $ns_ at 50 \"$node_(7) set X_ 4\"\n$ns_ at 60 \"$node_(7) setdest 9 9 0.00\"";
-        let tracks =
-            read_ns2(&DataFile { place: Place::named("test"), bytes: text.into() }).unwrap();
+        let tracks = read_ns2(&DataFile::new("test", text)).unwrap();
         let places = [20, 25, 33, 49, 99]
             .map(|seconds| tracks[0].at(Time::ZERO + Span::from_secs(seconds)))
             .map(|point| (point.x.round(), point.y.round()));

@@ -4,7 +4,7 @@ mod builtin;
 mod channels;
 mod expect;
 mod external;
-mod import;
+pub(crate) mod import;
 mod links;
 mod load;
 mod nodes;

@@ -15,7 +15,7 @@ use super::{
 };
 use crate::{
     engine::{Model, Network, Shared},
-    input::{Document, Files, InputError, Origin, Place, decode_text, did_you_mean, read_file},
+    input::{DataFile, Document, Files, InputError, Origin, Place, did_you_mean},
     units::{ByteSize, Span, Time},
 };
 
@@ -61,10 +61,9 @@ impl Topology {
             }
             return Self::open(path.join("topology.toml"));
         }
-        let bytes = read_file(path, MAX_FILE)
-            .map_err(|cause| place.error(format!("cannot read it: {cause}")))?;
+        let text = DataFile::open_within(path, MAX_FILE)?.text()?;
         let folder = path.parent().unwrap_or(Path::new("")).to_owned();
-        Ok(Self { folder, ..Self::from_text(&name, &decode_text(&bytes, &place)?) })
+        Ok(Self { folder, ..Self::from_text(&name, &text) })
     }
 
     /// The same for a name in a file that lies in `folder`.

@@ -19,13 +19,13 @@ impl<'a> Quantity<'a> {
         }
         let unsigned = text.strip_prefix('+').unwrap_or(text);
         let end = unsigned
-            .find(|c: char| !(c.is_ascii_digit() || c == '.' || c == '_'))
+            .find(|c: char| !(c.is_ascii_digit() || matches!(c, '.' | ',' | '_')))
             .unwrap_or(unsigned.len());
         let (mantissa, rest) = unsigned.split_at(end);
-        if rest.starts_with(',') {
+        if mantissa.split_once(',').is_some_and(|(whole, rest)| whole != "0" && rest.len() >= 3) {
             return Err(fail("has a comma, which could mark decimals or thousands"));
         }
-        let mantissa = mantissa.replace('_', "");
+        let mantissa = mantissa.replace('_', "").replace(',', ".");
         let (whole, fraction) = mantissa.split_once('.').unwrap_or((&mantissa, ""));
         if whole.len() + fraction.len() > 26 {
             return Err(fail("has too many digits"));

@@ -25,7 +25,7 @@ impl FromStr for Probability {
         let quantity = Quantity::parse(text, "5%")?;
         let value = match quantity.unit {
             "" => quantity.shifted(0),
-            "%" => quantity.shifted(-2),
+            "%" | "percent" => quantity.shifted(-2),
             _ => return Err(quantity.bad_unit(text, "%, or none")),
         };
         if value > 1.0 {

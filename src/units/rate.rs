@@ -37,19 +37,24 @@ impl FromStr for BitRate {
 
 /// A capital B alone means bytes, as in `MB/s`; a small one means bits.
 fn bits_in(unit: &str) -> Option<u64> {
-    let (prefix, rest) = match unit.chars().next()?.to_ascii_lowercase() {
-        'k' => (1_000, &unit[1..]),
-        'm' => (1_000_000, &unit[1..]),
-        'g' => (1_000_000_000, &unit[1..]),
-        't' => (1_000_000_000_000, &unit[1..]),
-        _ => (1, unit),
+    let unit = unit.replace(" per ", "/").replace(' ', "");
+    let power = "kmgt".find(unit.chars().next()?.to_ascii_lowercase());
+    let (prefix, rest) = match power.map(|power| (power as u32 + 1, &unit[1..])) {
+        Some((power, rest)) if rest.starts_with('i') => (1_024u64.pow(power), &rest[1..]),
+        Some((power, rest)) => (1_000u64.pow(power), rest),
+        None => (1, &unit[..]),
     };
-    if matches!(rest, "B/s" | "Bps") {
-        return Some(prefix * 8);
-    }
-    match rest.to_lowercase().as_str() {
-        "bit/s" | "bits/s" | "bit/sec" | "bit" | "b/s" | "bps" => Some(prefix),
-        "byte/s" | "bytes/s" => Some(prefix * 8),
+    let amount = match rest.split_once('/') {
+        Some((amount, per)) => (Span::unit_nanos(per)? == 1_000_000_000).then_some(amount)?,
+        // A size is no rate, but tc writes `10mbit`.
+        None if ["bit", "bits"].contains(&&*rest.to_lowercase()) => rest,
+        None if rest.eq_ignore_ascii_case("bps") && rest != "Bps" => "b",
+        None => rest.strip_suffix("ps")?,
+    };
+    match &*amount.to_lowercase() {
+        "b" if amount == "B" => Some(prefix * 8),
+        "b" | "bit" | "bits" => Some(prefix),
+        "byte" | "bytes" => Some(prefix * 8),
         _ => None,
     }
 }
@@ -83,7 +88,7 @@ impl FromStr for Frequency {
 
     fn from_str(text: &str) -> Result<Self, UnitError> {
         let quantity = Quantity::parse(text, "20/s")?;
-        let unit = quantity.unit.to_lowercase();
+        let unit = quantity.unit.to_lowercase().replace("per ", "/");
         let per = match unit.split_once('/') {
             Some((what, per)) if matches!(what.trim(), "" | "req" | "requests") => per.trim(),
             None if unit == "hz" || unit == "rps" => "s",
@@ -120,6 +125,10 @@ mod tests {
             ("5.5Mb/s", 5_500_000),
             ("1 MB/s", 8_000_000),
             ("300bps", 300),
+            ("94.1 Mbits/sec", 94_100_000),
+            ("2 MBytes / s", 16_000_000),
+            ("1 KiB/s", 8_192),
+            ("10 MBPS", 10_000_000),
         ] {
             assert_eq!(text.parse(), Ok(BitRate(bits)), "{text}");
         }

@@ -96,7 +96,7 @@ impl Span {
         Some(match unit.to_lowercase().as_str() {
             "ns" | "nsec" | "nanosecond" | "nanoseconds" => 1,
             "us" | "µs" | "μs" | "usec" | "microsecond" | "microseconds" => 1_000,
-            "ms" | "msec" | "millisecond" | "milliseconds" => 1_000_000,
+            "ms" | "msec" | "msecs" | "millisecond" | "milliseconds" => 1_000_000,
             "s" | "sec" | "secs" | "second" | "seconds" => SECOND,
             "m" | "min" | "mins" | "minute" | "minutes" => 60 * SECOND,
             "h" | "hr" | "hrs" | "hour" | "hours" => 3_600 * SECOND,
@@ -213,6 +213,7 @@ mod tests {
     fn usual_spellings_parse_exactly() {
         for (text, nanos) in [
             ("1.5 ms", 1_500_000),
+            ("1,5 ms", 1_500_000),
             ("20µs", 20_000),
             ("10min", 600 * SECOND),
             ("1 Hour", 3_600 * SECOND),
@@ -230,7 +231,7 @@ mod tests {
             ("5", "no unit"),
             ("-1s", "negative"),
             ("5 parsecs", "unknown unit `parsecs`"),
-            ("1,5ms", "comma"),
+            ("1,500ms", "comma"),
             ("1e30s", "100 years"),
             ("0.1ns", "1ns"),
             ("1.2.3s", "number"),

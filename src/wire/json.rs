@@ -140,6 +140,7 @@ pub(crate) fn build(text: &str) -> Result<Frame, String> {
     let Some(Value::String(name)) = object.shift_remove("type") else {
         return Err("`type` must be set to a string such as \"interest\" or \"query\"".into());
     };
+    let name = name.trim().to_lowercase();
     if ndn_json::TYPES.contains(&name.as_str()) {
         return ndn_json::build(&name, object);
     }

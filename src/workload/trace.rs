@@ -1,17 +1,19 @@
 //! Request traces: one id a line, `time id size`, or a table with a header.
 
+use chrono::NaiveDateTime;
 use rustc_hash::FxHashMap;
 
 use super::Catalog;
 use crate::{
-    input::{DataFile, InputError, Row, did_you_mean, read_rows},
+    input::{DataFile, DateOrder, InputError, Row, Table, composed, did_you_mean, is_same_name},
     units::{ByteSize, Span},
 };
 
 /// Headers that are recognised without being named, best first. Case, spaces and `_` are ignored.
 const ID_HEADERS: &[&str] =
     &["id", "objid", "objectid", "contentid", "content", "object", "key", "lbn", "url", "name"];
-const TIME_HEADERS: &[&str] = &["time", "timestamp", "clocktime", "ts", "seconds", "t"];
+const TIME_HEADERS: &[&str] =
+    &["time", "timestamp", "clocktime", "ts", "seconds", "t", "datetime", "date"];
 const SIZE_HEADERS: &[&str] = &["size", "objsize", "objectsize", "bytes", "length"];
 
 /// One line of a trace.
@@ -49,173 +51,237 @@ struct Columns {
     width: usize,
 }
 
+/// How the times are written.
+#[derive(Debug, Clone, Copy)]
+enum Clock {
+    Numbers { unit: Span },
+    Dates(Option<DateOrder>),
+}
+
 /// A plain number is its own id. Any other name, `007` too, is hashed, into a range that small numbers never reach.
 pub(super) fn content_id(name: &str) -> u64 {
-    let hashed = || xxhash_rust::xxh3::xxh3_64(name.as_bytes()) | 1 << 63;
+    let hashed = || xxhash_rust::xxh3::xxh3_64(composed(name).as_bytes()) | 1 << 63;
     let digits = name.strip_suffix(".0").unwrap_or(name);
     let is_plain = matches!(digits.as_bytes(), [b'0'] | [b'1'..=b'9', ..]);
     digits.parse().ok().filter(|_| is_plain).unwrap_or_else(hashed)
 }
 
-fn plain(header: &str) -> String {
-    header.to_lowercase().replace([' ', '_', '-'], "")
-}
-
-fn is_number(field: &str) -> bool {
-    field.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c))
+/// The name and the unit of a title such as `time (ms)` or `timestamp_us`.
+fn split_time_unit(title: &str) -> (&str, Option<Span>) {
+    let split = title.trim_end_matches([')', ']']).rsplit_once([' ', '_', '(', '[', '/']);
+    let unit = split.and_then(|(name, unit)| Some((name, Span::unit_nanos(unit)?)));
+    unit.map_or((title, None), |(name, nanos)| (name, Some(Span::from_nanos(nanos))))
 }
 
 impl Format {
-    /// The columns, and whether the first row is a header.
-    fn columns(&self, first: &Row<'_>) -> Result<(Columns, bool), String> {
-        let fields = first.fields;
+    /// Leaves the table with only requests as its rows.
+    fn skip_titles(&self, table: &mut Table, warnings: &mut Vec<String>) -> Result<(), InputError> {
+        let named = [&self.id, &self.time, &self.size].into_iter().flatten().map(String::as_str);
+        let named: Vec<_> =
+            named.filter(|name| name.parse::<usize>().is_err() && *name != "none").collect();
+        let has = |row: Row<'_>, names: &[&str]| {
+            row.fields().any(|field| names.iter().any(|name| is_same_name(field, name)))
+        };
+        let header = table.find_header(|row| {
+            row.filled() > 1 && (has(row, &named) || row.is_words() && has(row, ID_HEADERS))
+        });
+        let Some(first) = table.rows().next() else { return Ok(()) };
+        let titles = table.rows().take_while(|row| row.is_words()).count();
+        let has_titles = table.rows().nth(titles).is_some_and(|data| {
+            titles > 0
+                && data.width() > 1
+                && table.rows().take(titles).all(|row| row.filled() != data.width())
+        });
+        let (start, is_header) = match header {
+            Some(header) => (header, true),
+            None if !named.is_empty() => (0, true),
+            None if has_titles && !has(first, ID_HEADERS) => {
+                warnings.push(format!(
+                    "{titles} line(s) above the first request were taken for titles"
+                ));
+                (titles, false)
+            }
+            None if first.width() == 1 => (0, has(first, ID_HEADERS)),
+            None => (0, first.is_words()),
+        };
+        table.start_at(start, is_header)
+    }
+
+    fn columns(&self, table: &Table, width: usize) -> Result<Columns, String> {
         let find = |names: &[&str]| {
-            let position = |name: &&str| fields.iter().position(|f| plain(f) == plain(name));
+            let position = |name: &&str| {
+                let is_named = |title| is_same_name(title, name);
+                (table.titles().position(is_named))
+                    .or_else(|| table.titles().position(|title| is_named(split_time_unit(title).0)))
+            };
             names.iter().find_map(position)
         };
-        let named = [&self.id, &self.time, &self.size];
-        let mut headers = named.into_iter().flatten();
-        let is_header = headers.any(|name| name.parse::<usize>().is_err() && name != "none")
-            || match fields {
-                [_] => find(ID_HEADERS).is_some(),
-                _ => !fields.iter().any(|field| is_number(field)),
-            };
-        let by_position = match (is_header, fields.len()) {
-            (false, 1) => [Some(0), None, None],
-            (false, 2) => [Some(1), Some(0), None],
-            (false, 3) => [Some(1), Some(0), Some(2)],
-            (false, _) => [None; 3],
-            (true, _) => [ID_HEADERS, TIME_HEADERS, SIZE_HEADERS].map(find),
+        let usual = match (table.titles().next(), width) {
+            (None, 1) => [Some(0), None, None],
+            (None, 2) => [Some(1), Some(0), None],
+            (None, 3) => [Some(1), Some(0), Some(2)],
+            (None, _) => [None; 3],
+            (Some(_), _) => [ID_HEADERS, TIME_HEADERS, SIZE_HEADERS].map(find),
         };
-        let pick = |index: usize| match named[index].as_deref() {
-            None => Ok(by_position[index]),
+        let pick = |named: &Option<String>, usual| match named.as_deref() {
+            None => Ok(usual),
             Some("none") => Ok(None),
             Some(name) => match name.parse::<usize>() {
-                Ok(number) if (1..=fields.len()).contains(&number) => Ok(Some(number - 1)),
-                Ok(number) => Err(format!("there is no column {number} among {}", fields.len())),
+                Ok(number) if (1..=width).contains(&number) => Ok(Some(number - 1)),
+                Ok(number) => Err(format!("there is no column {number} among {width}")),
                 Err(_) => find(&[name]).map(Some).ok_or_else(|| {
-                    let hint = did_you_mean(name, fields.iter().copied());
-                    format!("no column is headed `{name}`{hint}")
+                    format!("no column is headed `{name}`{}", did_you_mean(name, table.titles()))
                 }),
             },
         };
-        let id = pick(0)?.ok_or(
+        let id = pick(&self.id, usual[0])?.ok_or(
             "cannot tell which column holds the content's id; name the columns beside `trace`, \
              by header or position, as in columns = { id = \"video\", time = 1, size = 3 }",
         )?;
-        let (time, size, width) = (pick(1)?, pick(2)?, fields.len());
+        let (time, size) = (pick(&self.time, usual[1])?, pick(&self.size, usual[2])?);
         if time == Some(id) || size == Some(id) || time.is_some() && time == size {
             return Err("one column is given two meanings; name each in `columns`".into());
         }
-        Ok((Columns { id, time, size, width }, is_header))
+        Ok(Columns { id, time, size, width })
     }
 
-    fn request(&self, row: &Row<'_>, columns: Columns) -> Result<Request, String> {
-        let (fields, width) = (row.fields, columns.width);
-        if fields.len() != width {
-            let found = fields.len();
-            return Err(format!("this line has {found} field(s), but the first has {width}"));
+    fn clock(&self, table: &Table, column: usize) -> Result<Clock, InputError> {
+        if table.rows().next().is_some_and(|first| first.is_date(column)) {
+            return Ok(Clock::Dates(DateOrder::for_intervals(table.column(column))));
         }
-        if fields[columns.id].is_empty() {
-            return Err("the id is empty".into());
+        let unit = self.time_unit.or(split_time_unit(table.title(column)).1);
+        if unit.is_none() && table.has_serial_dates(column) {
+            return Err(table.header_error(
+                "its times look like a spreadsheet's dates, in days; say time_unit = \"d\", or \"s\"",
+            ));
         }
-        let unit = self.time_unit.unwrap_or(Span::from_secs(1));
-        let time = |column: usize| {
-            let time = match row.decimal_comma {
-                true => Span::parse_in(&fields[column].replace(',', "."), unit),
-                false => Span::parse_in(fields[column], unit),
-            };
-            time.map_err(|error| format!("bad time: {error} (`time_unit` sets the unit)"))
-        };
-        Ok(Request {
-            at: columns.time.map(time).transpose()?.unwrap_or_default(),
-            content: content_id(fields[columns.id]),
-            size: columns.size.map(|i| parse_size(fields[i])).transpose()?,
-        })
+        Ok(Clock::Numbers { unit: unit.unwrap_or(Span::from_secs(1)) })
     }
 }
 
-fn parse_size(field: &str) -> Result<u32, String> {
-    let whole = field.strip_suffix(".0").unwrap_or(field);
-    let size = whole.parse().map(ByteSize).or_else(|_| field.parse());
+impl Clock {
+    fn read(self, row: Row<'_>, column: usize) -> Result<Span, InputError> {
+        match self {
+            Self::Numbers { unit } => row.quantity(column).map_or_else(
+                || {
+                    Span::parse_in(&row.digits(column, f64::MAX)?, unit).map_err(|error| {
+                        row.error(format!("bad time: {error} (`time_unit` sets the unit)"))
+                    })
+                },
+                Ok,
+            ),
+            Self::Dates(order) => (row.date(column, order)? - NaiveDateTime::default())
+                .to_std()
+                .map(|since| Span::from_nanos(since.as_nanos() as u64))
+                .map_err(|_| row.error("bad time: it is before 1970")),
+        }
+    }
+}
+
+/// As in `0.5 7 1200`, which a spreadsheet keeps in one cell.
+fn is_whole_line(field: &str) -> bool {
+    field.split_once(' ').is_some_and(|(time, _)| time.parse::<f64>().is_ok())
+}
+
+fn read_size(row: Row<'_>, column: usize) -> Result<u32, InputError> {
+    let size = match row.quantity::<ByteSize>(column) {
+        Some(size) => size.0 as f64,
+        None => row.number(column, f64::MIN..=f64::MAX)?,
+    };
+    let fail = |why: &str| Err(row.error(format!("the size `{}` is {why}", row.text(column))));
     match size {
-        Ok(size) if size <= Catalog::MAX_SIZE => Ok(size.0 as u32),
-        Ok(_) => Err(format!("the size `{field}` is above the limit of {}", Catalog::MAX_SIZE)),
-        Err(_) => Err(format!("the size `{field}` is not a whole number of bytes")),
+        _ if size < 0.0 || size.fract() != 0.0 => fail("not a whole number of bytes"),
+        _ if size > Catalog::MAX_SIZE.0 as f64 => {
+            fail(&format!("above the limit of {}", Catalog::MAX_SIZE))
+        }
+        _ => Ok(size as u32),
     }
 }
 
 impl Trace {
     pub(super) fn read(file: &DataFile, format: &Format) -> Result<Self, InputError> {
-        let (mut columns, mut requests) = (None, Vec::new());
-        let mut warnings = Vec::new();
-        read_rows(&file.text()?, &file.place, |row| {
-            let fail = |cause| row.place().error(cause);
-            let columns = match columns {
-                Some(columns) => columns,
-                None => {
-                    let (found, is_header) = format.columns(&row).map_err(fail)?;
-                    columns = Some(found);
-                    if is_header {
-                        return Ok(());
-                    }
-                    found
-                }
-            };
-            requests.push(format.request(&row, columns).map_err(fail)?);
-            Ok(())
-        })?;
-        let Some(start) = requests.iter().map(|request| request.at).min() else {
+        let (mut table, mut warnings) = (Table::read(file)?, Vec::new());
+        format.skip_titles(&mut table, &mut warnings)?;
+        let Some(width) = table.used_width() else {
             return Err(file.place.error("this trace holds no request"));
         };
-        // Columns that are passed over may hold what was not recognised.
-        if let Some(Columns { time, size, width, .. }) = columns
-            && width > 1 + [time, size].iter().flatten().count()
-        {
-            let missing = [
-                (time, &format.time, "time", "`rate` sets the pace"),
-                (size, &format.size, "size", "the catalog's is used"),
-            ];
-            for (_, _, what, instead) in
-                missing.iter().filter(|(found, named, ..)| found.is_none() && named.is_none())
-            {
-                warnings.push(format!("no column was recognised as the {what}, so {instead}; name one, or \"none\", in `columns`"));
+        if width == 1 && table.column(0).all(is_whole_line) {
+            return Err(
+                table.header_error("each line is one field, as it is in quotes; remove them")
+            );
+        }
+        let columns = format.columns(&table, width).map_err(|cause| table.header_error(cause))?;
+        let clock = columns.time.map(|column| format.clock(&table, column)).transpose()?;
+        let request = |row: Row<'_>| {
+            if row.text(columns.id).is_empty() {
+                return Err(row.error("the id is empty"));
             }
-        }
-        let late = requests.windows(2).filter(|pair| pair[1].at < pair[0].at);
-        if let late @ 1.. = late.count() {
-            warnings.push(format!("{late} request(s) are out of order; they were sorted by time"));
-            requests.sort_by_key(|request| request.at);
-        }
-        let mut sizes = FxHashMap::default();
-        let mut resized = 0;
-        for request in &mut requests {
-            request.at = request.at - start;
-            if request.size.is_some() {
-                let first = *sizes.entry(request.content).or_insert(request.size);
-                resized += usize::from(first != request.size);
-            }
-        }
-        if resized > 0 {
-            warnings.push(format!(
-                "{resized} request(s) give their content a new size; each content keeps its first"
-            ));
-        }
+            let at = clock.zip(columns.time).map(|(clock, column)| clock.read(row, column));
+            Ok(Request {
+                at: at.transpose()?.unwrap_or_default(),
+                content: content_id(row.text(columns.id)),
+                size: columns.size.map(|column| read_size(row, column)).transpose()?,
+            })
+        };
+        let mut requests: Vec<_> = table.rows().map(request).collect::<Result<_, _>>()?;
+        warnings.extend(columns.doubts(format));
+        warnings.extend(tidy(&mut requests));
         Ok(Self {
             requests,
-            is_timed: columns.is_some_and(|columns| columns.time.is_some()),
+            is_timed: columns.time.is_some(),
             warnings: warnings.iter().map(|w| format!("{}: {w}", file.place)).collect(),
         })
     }
 }
 
+impl Columns {
+    /// Columns that are passed over may hold what was not recognised.
+    fn doubts(self, format: &Format) -> impl Iterator<Item = String> {
+        let has_spare = self.width > 1 + [self.time, self.size].iter().flatten().count();
+        [
+            (self.time.is_none() && format.time.is_none(), "time", "`rate` sets the pace"),
+            (self.size.is_none() && format.size.is_none(), "size", "the catalog's is used"),
+        ]
+        .into_iter()
+        .filter(move |(is_missing, ..)| has_spare && *is_missing)
+        .map(|(_, what, instead)| {
+            format!(
+                "no column was recognised as the {what}, so {instead}; \
+                 name one, or \"none\", in `columns`"
+            )
+        })
+    }
+}
+
+/// Sorts the requests and starts them at zero. Returns what the user should know of.
+fn tidy(requests: &mut [Request]) -> Vec<String> {
+    let mut warnings = Vec::new();
+    if let late @ 1.. = requests.array_windows().filter(|[a, b]| b.at < a.at).count() {
+        warnings.push(format!("{late} request(s) are out of order; they were sorted by time"));
+        requests.sort_by_key(|request| request.at);
+    }
+    let (start, mut sizes, mut resized) = (requests[0].at, FxHashMap::default(), 0);
+    for request in requests {
+        request.at = request.at - start;
+        if request.size.is_some() {
+            let first = *sizes.entry(request.content).or_insert(request.size);
+            resized += usize::from(first != request.size);
+        }
+    }
+    if resized > 0 {
+        warnings.push(format!(
+            "{resized} request(s) give their content a new size; each content keeps its first"
+        ));
+    }
+    warnings
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::input::Place;
 
     fn read_as(text: &str, format: &Format) -> Result<Vec<(u64, u64, Option<u32>)>, String> {
-        let file = DataFile { place: Place::named("t"), bytes: text.to_owned().into() };
+        let file = DataFile::new("t", text.to_owned());
         let trace = Trace::read(&file, format).map_err(|error| error.to_string())?;
         let row = |r: &Request| (r.at.as_nanos() / 1_000_000, r.content, r.size);
         Ok(trace.requests.iter().map(row).collect())
@@ -229,6 +295,11 @@ mod tests {
     fn every_form_gives_the_same_requests() {
         for text in [
             "100 7 512\n100.5 9 64",
+            "100,7,512,\n100.5,9,64,",
+            "Requests of the day\n\n100,0 7 512\n100,5 9 64",
+            "Report,,\nValues,,\nTime (ms),ID,Bytes\n-,,-\n\"100,000\",7,0.512 KB\n100.5 s,9,64.0",
+            "date,id,size\n4 Mar 2024 23:59:59.75,7,512\n5 Mar 2024 00:00:00.25,9,64",
+            "3/4/2024 10:00:00,7,512\n3/4/2024 10:00:00.5,9,64",
             "```csv\nsep=,\ntime,id,size\n100.0,7.0,512.0\n100.5,9.0,64.0\n```",
             "op,Size,Time Stamp,obj_id\r\nr,512,100,7\r\n\r\nw,64,100.5,9\r\n,,,\r\n",
             "\u{feff}time;id;size\n100;7;512\n100,5;9;64\n",
@@ -242,6 +313,7 @@ mod tests {
     fn a_list_of_ids_may_hold_names_and_have_a_header() {
         let requests = read("id\n/a.png\n5\n/a.png").unwrap();
         assert!(content_id("007") != 7 && content_id("+7") != 7);
+        assert_eq!(content_id("caf\u{E9}"), content_id("cafe\u{301}"));
         assert_eq!(requests.len(), 3);
         assert_eq!((requests[0].1, requests[1].1), (requests[2].1, 5));
     }
@@ -263,13 +335,16 @@ mod tests {
         for (text, expected) in [
             ("", "t: this trace holds no request"),
             ("time,id\n", "t: this trace holds no request"),
-            ("1 2 3\n4 5", "t:2: this line has 2 field(s)"),
-            ("1 2 3\nnoon 5 6", "t:2: bad time"),
-            ("time,id\n#N/A,5", "t:2: bad time"),
-            ("report\ntime,id\n1,5", "t:2: this line has 2 field(s)"),
+            ("1 2 3\n4 5", "t:2: this row has 2 field(s)"),
+            ("1 2 3\nnoon 5 6", "t:2: column 1 is `noon`, which is not a number"),
+            ("time,id\n#N/A,5", "t:2: `time` is `#N/A`"),
+            ("time,id\n3/4/2024,5\n3/5/2024,5", "t:2: `3/4/2024` could be 2024-04-03 or"),
+            ("time,id\n45355.41666,5\n45355.41672,5", "t:1: its times look like"),
+            ("time;id\n1,250;5", "t:2: `time` is `1,250`, whose `,` could mark"),
             ("1 2 3\n4 5 -6", "t:2: the size `-6`"),
             ("1 2 99999999999", "t:1: the size `99999999999` is above"),
             ("a,b\n1,2", "t:1: cannot tell which column"),
+            ("\"1 2 3\"", "t:1: each line is one field"),
             ("1 2 3 4", "t:1: cannot tell which column"),
             ("time,id\n1,\"x", "t:2: a quotation mark"),
         ] {

@@ -11,6 +11,7 @@ mod edge;
 mod edge_reference;
 mod external;
 mod faults;
+mod files;
 mod havoc;
 mod import;
 mod layers;

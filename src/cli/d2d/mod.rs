@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 
 use super::{Failure, output};
 use crate::{
-    input::DataFile,
+    input::{DataFile, DateOrder},
     report::{export_json, export_text},
-    systems::d2d::trends::{Export, Options, Order},
+    systems::d2d::trends::{Export, Options},
 };
 
 #[derive(Debug, clap::Subcommand)]
@@ -44,8 +44,8 @@ impl Reading {
     fn open(&self, path: &Path) -> Result<Export, Failure> {
         let order = self
             .day_first
-            .then_some(Order::DayFirst)
-            .or(self.month_first.then_some(Order::MonthFirst));
+            .then_some(DateOrder::DayFirst)
+            .or(self.month_first.then_some(DateOrder::MonthFirst));
         Ok(Export::read(
             &DataFile::open(path)?,
             Options { order, zero_is_gap: self.zero_is_gap },

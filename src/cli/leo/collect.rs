@@ -4,6 +4,7 @@ use std::{path::PathBuf, time::Duration};
 
 use crate::{
     cli::{Failure, output},
+    input::DataFile,
     systems::leo::{
         places::Country,
         youtube::{self, Client, Folder, Queries, Stop},
@@ -40,7 +41,8 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
     let key = std::env::var("YOUTUBE_API_KEY").unwrap_or_default().trim().to_owned();
     let mut client = Client::new(&args.api, key, Duration::from_nanos(args.backoff.as_nanos()))
         .map_err(Failure::BadInput)?;
-    let queries = Queries::read(&args.concepts, args.queries.as_deref())?;
+    let file = args.queries.as_deref().map(DataFile::open).transpose()?;
+    let queries = Queries::read(&args.concepts, file.as_ref())?;
     let folder = Folder::open(&args.out, &queries)?;
     let left = || args.countries.iter().filter(|country| !folder.is_done(&country.code));
     let result = left().try_for_each(|country| {

@@ -4,6 +4,7 @@ use std::{io::Write, path::PathBuf};
 
 use crate::{
     cli::{Failure, output},
+    input::DataFile,
     report::log_matrix,
     save::Destination,
     systems::leo::demand::{Dbscan, Matrix, Videos, read_languages},
@@ -60,7 +61,8 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
 }
 
 fn measure(args: &Args) -> Result<Matrix, Failure> {
-    let languages = args.languages.as_deref().map(read_languages).transpose()?.unwrap_or_default();
+    let file = args.languages.as_deref().map(DataFile::open).transpose()?;
+    let languages = file.as_ref().map(read_languages).transpose()?.unwrap_or_default();
     let videos = Videos::read(&args.tables)?;
     let (tables, rows, uncounted) = (videos.tables, videos.len(), videos.uncounted);
     let no_score = "every score is zero: a video counts only if some country lacks it, so give at least two countries that differ";

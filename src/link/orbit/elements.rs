@@ -3,7 +3,7 @@
 use serde_json::{Map, Value};
 use sgp4::{Classification, Elements};
 
-use crate::input::{DataFile, InputError, Sheet, parse_utc};
+use crate::input::{DataFile, DateOrder, InputError, Table, is_same_name, narrow, parse_utc};
 
 const KEYS: [&str; 10] = [
     "EPOCH",
@@ -20,6 +20,7 @@ const KEYS: [&str; 10] = [
 
 pub(super) fn read(file: &DataFile) -> Result<Vec<Elements>, InputError> {
     let text = file.text()?;
+    let text = narrow(&text);
     let is_csv = || {
         text.lines()
             .take(10)
@@ -27,7 +28,7 @@ pub(super) fn read(file: &DataFile) -> Result<Vec<Elements>, InputError> {
     };
     let data: Vec<_> = text
         .lines()
-        .map(|line| if line.starts_with(['#', '`']) || line.starts_with("//") { "" } else { line })
+        .map(|line| if line.starts_with('#') || line.starts_with("//") { "" } else { line })
         .collect();
     let data = data.join("\n");
     if data.trim_start().starts_with('<') {
@@ -58,8 +59,12 @@ fn read_tles(file: &DataFile, text: &str) -> Result<Vec<Elements>, InputError> {
     let is_line = |line: &str, number: char| {
         line.starts_with(number) && line[1..].starts_with(' ') && line.len() > 24
     };
+    let is_name = |(line, _): &(&str, usize)| !is_line(line, '1') && !is_line(line, '2');
+    // Titles may stand above the first name.
+    let titles = lines.clone().take_while(is_name).count().saturating_sub(1);
+    lines.by_ref().take(titles).for_each(drop);
     while let Some(&(start, at)) = lines.peek() {
-        let name = lines.next_if(|(line, _)| !is_line(line, '1') && !is_line(line, '2'));
+        let name = lines.next_if(is_name);
         let mut expect = |number| match lines.next() {
             Some((line, at)) if is_line(line, number) => Ok((line, at)),
             Some((line, at)) => {
@@ -90,44 +95,49 @@ fn read_json(file: &DataFile, text: &str) -> Result<Vec<Elements>, InputError> {
     let objects = objects
         .map_err(|error| file.place.error(format!("this is no list of OMM objects: {error}")))?;
     let convert = |(object, number): (&Map<String, Value>, usize)| {
-        let field = |key| match object.get(key) {
+        let field = |key| match object.get(key).or_else(|| {
+            object.iter().find(|(other, _)| is_same_name(other, key)).map(|(_, value)| value)
+        }) {
             None | Some(Value::Null) => String::new(),
             Some(Value::String(text)) => text.clone(),
             Some(other) => other.to_string(),
         };
-        from_omm(&KEYS.map(field))
+        from_omm(&KEYS.map(field), None)
             .map_err(|cause| file.place.error(format!("in object {number}: {cause}")))
     };
     objects.iter().zip(1..).map(convert).collect()
 }
 
 fn read_csv(file: &DataFile) -> Result<Vec<Elements>, InputError> {
-    let sheet = Sheet::read(file)?;
+    let table = Table::read_named(file, &["MEAN_MOTION"])?;
     let columns = KEYS.iter().map(|key| match *key {
-        "OBJECT_NAME" => sheet.find(&[key]),
-        _ => sheet.require(&[key]).map(Some),
+        "OBJECT_NAME" => table.find(&[key]),
+        _ => table.require(&[key]).map(Some),
     });
     let columns: Vec<_> = columns.collect::<Result<_, _>>()?;
-    let rows = sheet.rows().map(|row| {
+    let order = columns[0].and_then(|epochs| DateOrder::shown_by(table.column(epochs)));
+    let rows = table.rows().map(|row| {
         let field = |key: usize| columns[key].map_or("", |column| row.text(column)).to_owned();
-        from_omm(&std::array::from_fn(field)).map_err(|cause| row.error(cause))
+        from_omm(&std::array::from_fn(field), order).map_err(|cause| row.error(cause))
     });
     rows.collect()
 }
 
 /// Takes the fields in the order of [`KEYS`].
-fn from_omm(fields: &[String; KEYS.len()]) -> Result<Elements, String> {
-    let number =
-        |key: usize, least: f64, most: f64| match fields[key].replace(',', ".").parse::<f64>() {
-            Ok(value) if (least..=most).contains(&value) => Ok(value),
-            _ if fields[key].is_empty() => Err(format!("{} is missing", KEYS[key])),
-            _ => Err(format!(
-                "{} must be a number from {least} to {most}, not `{}`",
-                KEYS[key], fields[key]
-            )),
-        };
+fn from_omm(fields: &[String; KEYS.len()], order: Option<DateOrder>) -> Result<Elements, String> {
+    let number = |key: usize, least: f64, most: f64| match narrow(&fields[key])
+        .replace(',', ".")
+        .parse::<f64>()
+    {
+        Ok(value) if (least..=most).contains(&value) => Ok(value),
+        _ if fields[key].is_empty() => Err(format!("{} is missing", KEYS[key])),
+        _ => Err(format!(
+            "{} must be a number from {least} to {most}, not `{}`",
+            KEYS[key], fields[key]
+        )),
+    };
     Ok(Elements {
-        datetime: parse_utc(&fields[0]).map_err(|cause| format!("EPOCH: {cause}"))?,
+        datetime: parse_utc(&fields[0], order).map_err(|cause| format!("EPOCH: {cause}"))?,
         mean_motion: number(1, 0.01, 20.0)?,
         eccentricity: number(2, 0.0, 1.0)?,
         inclination: number(3, 0.0, 180.0)?,

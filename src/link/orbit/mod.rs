@@ -81,7 +81,7 @@ impl Constellation {
         for shell in settings.tables("shells")? {
             walker::read(&shell, &mut satellites, &mut links)?;
         }
-        let start = settings.get::<String>("start")?.map(|text| parse_utc(&text));
+        let start = settings.get::<String>("start")?.map(|text| parse_utc(&text, None));
         let start = start.transpose().map_err(|cause| settings.error("start", cause))?;
         let max_age = settings.get_or("max_age", Span::from_secs(14 * 86_400))?;
         // A file takes the place of the shells, so that `--set leo.orbits=FILE` is enough.

@@ -4,7 +4,7 @@ use chrono::NaiveDateTime;
 
 use super::RateTrace;
 use crate::{
-    input::{DataFile, InputError, Record, Settings, Sheet, parse_utc, read_rows},
+    input::{DataFile, DateOrder, InputError, Row, Settings, Table, is_same_name},
     units::{BitRate, Span},
 };
 
@@ -15,9 +15,12 @@ const LONGEST: f64 = 1e9;
 const FASTEST: f64 = 1e12;
 /// Loggers that start a new file can go back by so many seconds.
 const MOST_OVERLAP: f64 = 1.0;
+const BACKWARDS: &str = "the time goes backwards here";
 
-/// The years 1982 to 2064, as spreadsheets count days.
-const SERIAL_DATES: std::ops::Range<f64> = 30_000.0..60_000.0;
+/// How the titles of columns begin, the likeliest first.
+const TIME_WORDS: &[&str] = &["time", "sec", "start", "date"];
+const RATE_WORDS: &[&str] =
+    &["download", "throughput", "rate", "bitrate", "bandwidth", "mbps", "mbit", "kbps", "kbit"];
 
 #[derive(Debug, Default)]
 pub(super) struct Format {
@@ -60,69 +63,67 @@ struct Sample {
 }
 
 pub(super) fn read(file: &DataFile, format: &Format) -> Result<RateTrace, InputError> {
-    let (text, mut rows, mut has_names) = (file.text()?, Vec::new(), false);
-    read_rows(&text, &file.place, |row| {
-        let number = |field: &&str| {
-            field
-                .replace(',', ".")
-                .parse::<f64>()
-                .ok()
-                .filter(|value| value.is_finite() && *value >= 0.0)
-        };
-        let numbers: Option<Vec<_>> =
-            row.fields.iter().filter(|field| !field.is_empty()).map(number).collect();
-        let width = rows.first().map(Vec::len);
-        match numbers {
-            _ if has_names => {}
-            // Above the numbers, one field is a title, and more are the names of columns.
-            None if rows.is_empty() && !row.fields[0].starts_with(|c: char| c.is_ascii_digit()) => {
-                has_names = row.fields.len() > 1 && text.lines().take(20).any(|line| line.contains([',', ';', '\t'])) && row.fields.iter().filter(|field| !field.is_empty()).count() > 1;
-            }
-            Some(numbers) if numbers.len() <= 2 && width.is_none_or(|width| width == numbers.len()) => {
-                if rows.last().is_some_and(|last: &Vec<f64>| numbers[0] < last[0]) {
-                    return Err(row.place().error("the time goes backwards here"));
-                }
-                rows.push(numbers);
-            }
-            _ => return Err(row.place().error("expected on every line either a time in ms, or seconds and Mbit/s, none below zero; other tables need a row of column names")),
-        }
-        Ok(())
-    })?;
-    let scale = format.scale.unwrap_or(1.0);
-    let mut samples = match rows.first().map(Vec::len) {
-        _ if has_names => read_table(&Sheet::read(file)?, format)?,
-        Some(1)
-            if text.lines().next().is_some_and(|title| {
-                ["time", "timestamp", "seconds"].contains(&words(title).concat().as_str())
-            }) =>
-        {
-            return Err(file.place.at_line(1, "").error(
-                "there are times, but no column of rates; a Mahimahi trace has no such title",
-            ));
-        }
-        Some(1) => return read_packets(file, rows.iter().map(|row| row[0]), scale),
-        _ => {
-            let (time_unit, unit) = (format.time_unit.unwrap_or(1.0), format.unit.unwrap_or(1e6));
-            rows.iter()
-                .map(|row| Sample { time: row[0] * time_unit, end: None, rate: row[1] * unit })
-                .collect()
-        }
+    let (mut table, scale) = (Table::read(file)?, format.scale.unwrap_or(1.0));
+    let names_rate = |row: Row<'_>| match &format.rate {
+        Some(name) => row.fields().any(|title| is_same_name(title, name)),
+        None => row.is_words() && find_column(row.fields(), RATE_WORDS).is_some(),
     };
+    // Between spaces, words are a title unless they fit the columns.
+    let width = table.rows().last().map_or(0, Row::width);
+    let can_be_header =
+        |row: Row<'_>| row.filled() > 1 && (table.is_delimited() || row.width() == width);
+    let header = (table.find_header(|row| can_be_header(row) && names_rate(row))).or_else(|| {
+        table.find_header(|row| table.is_delimited() && row.filled() > 1 && row.is_words())
+    });
+    if let Some(header) = header {
+        table.start_at(header, true)?;
+        let columns = Columns::named(&table, format)?;
+        return join(columns.read(&table, format)?, scale).map_err(|cause| file.place.error(cause));
+    }
+    let is_title = |row: &Row<'_>| {
+        row.is_words()
+            || row.filled() > 2 && !row.is_date(0) && row.text(0).starts_with(char::is_alphabetic)
+    };
+    let titles: Vec<Vec<_>> =
+        table.rows().take_while(is_title).map(|row| row.fields().collect()).collect();
+    let (count, title) = (titles.len(), titles.concat().join(" "));
+    table.start_at(count, false)?;
+    match table.used_width() {
+        Some(1)
+            if ["time", "timestamp", "seconds"]
+                .iter()
+                .any(|name| is_same_name(title.trim(), name)) =>
+        {
+            Err(file.place.at_line(1, "").error(
+                "there are times, but no column of rates; a Mahimahi trace has no such title",
+            ))
+        }
+        Some(1) => read_packets(&table, scale),
+        Some(3..) => Err(table.header_error(
+            "expected on every line either a time in ms, or seconds and Mbit/s; \
+             other tables need a row of column names",
+        )),
+        _ => {
+            let columns =
+                Columns { time: 0, end: None, rate: 1, unit: rate_unit(&title), overlap: 0.0 };
+            join(columns.read(&table, format)?, scale).map_err(|cause| file.place.error(cause))
+        }
+    }
+}
+
+fn join(mut samples: Vec<Sample>, scale: f64) -> Result<RateTrace, &'static str> {
     samples.sort_by(|a, b| a.time.total_cmp(&b.time));
     let (Some(first), Some(last)) = (samples.first(), samples.last()) else {
-        return Err(file.place.error("there is no rate in it"));
+        return Err("there is no rate in it");
     };
     if last.time - first.time > LONGEST || samples.iter().any(|sample| sample.rate > FASTEST) {
-        return Err(file.place.error("its times or rates are too large; name their units, as in { file = \"…\", unit = \"bit/s\", time_unit = \"ms\" }"));
+        return Err("its times or rates are too large; name their units, \
+                    as in { file = \"…\", unit = \"bit/s\", time_unit = \"ms\" }");
     }
     // The last rate holds for as long as a usual one.
     let mut gaps: Vec<_> =
         samples.array_windows().map(|[a, b]| b.time - a.time).filter(|gap| *gap > 0.0).collect();
     gaps.sort_by(f64::total_cmp);
-    let is_dense = gaps.get(gaps.len() / 2).is_some_and(|gap| *gap < 0.001);
-    if format.time_unit.is_none() && is_dense && SERIAL_DATES.contains(&first.time) {
-        return Err(file.place.error("its times look like a spreadsheet's dates, in days; name their unit, as in { file = \"…\", time_unit = \"d\" }"));
-    }
     let end = last.end.unwrap_or(last.time + gaps.get(gaps.len() / 2).unwrap_or(&1.0));
     let (since, mut rates) = (|time: f64| Span::from_secs_f64(time - first.time), Vec::new());
     for (index, sample) in samples.iter().enumerate() {
@@ -131,21 +132,27 @@ pub(super) fn read(file: &DataFile, format: &Format) -> Result<RateTrace, InputE
         rates.extend(sample.end.filter(|end| *end < next).map(|end| (since(end), 0.0)));
     }
     RateTrace::new(rates, since(end), Span::ZERO)
-        .ok_or_else(|| file.place.error("its rate is always zero, so nothing would be carried"))
+        .ok_or("its rate is always zero, so nothing would be carried")
 }
 
 /// Millisecond t ends at t. The last is the trace's length, so 0 is the same as the last.
-fn read_packets(
-    file: &DataFile,
-    stamps: impl Iterator<Item = f64> + Clone,
-    scale: f64,
-) -> Result<RateTrace, InputError> {
-    let length = stamps.clone().last().unwrap_or(0.0);
-    if stamps.clone().any(|stamp| stamp.fract() != 0.0) || !(1.0..LONGEST).contains(&length) {
-        return Err(file.place.error("with one number a line it must be a Mahimahi trace: whole milliseconds that start near 0 and end above it"));
+fn read_packets(table: &Table, scale: f64) -> Result<RateTrace, InputError> {
+    let cause = "with one number a line it must be a Mahimahi trace: \
+                 whole milliseconds that start near 0 and end above it";
+    let mut stamps = Vec::new();
+    for row in table.rows() {
+        match row.number(0, f64::MIN..=f64::MAX)? {
+            stamp if stamp.fract() != 0.0 || !(0.0..LONGEST).contains(&stamp) => {
+                return Err(row.error(cause));
+            }
+            stamp if Some(&(stamp as u64)) < stamps.last() => return Err(row.error(BACKWARDS)),
+            stamp => stamps.push(stamp as u64),
+        }
     }
+    let length = stamps.last().copied().filter(|last| *last > 0);
+    let length = length.ok_or_else(|| table.header_error(cause))?;
     let mut starts: Vec<_> =
-        stamps.map(|stamp| if stamp == 0.0 { length } else { stamp } as u64 - 1).collect();
+        stamps.iter().map(|stamp| stamp.checked_sub(1).unwrap_or(length - 1)).collect();
     starts.sort_unstable();
     let burst = |same: &[u64]| {
         [(same[0], same.len() as f64 * PACKET_RATE * scale), (same[0] + 1, 0.0)]
@@ -153,72 +160,148 @@ fn read_packets(
     };
     let trace = RateTrace::new(
         starts.chunk_by(|a, b| a == b).flat_map(burst),
-        Span::from_millis(length as u64),
+        Span::from_millis(length),
         Span::from_secs(1),
     );
-    trace.ok_or_else(|| file.place.error("at this scale nothing would be carried"))
+    trace.ok_or_else(|| table.header_error("at this scale nothing would be carried"))
 }
 
-fn words(title: &str) -> Vec<String> {
-    title.split(|c: char| !c.is_alphanumeric() && c != '/').map(str::to_lowercase).collect()
+fn words(title: &str) -> impl Iterator<Item = &str> {
+    title.split(|c: char| !c.is_alphanumeric() && c != '/')
 }
 
-/// The column that `key` names, or else the first whose title has the best of these words.
-fn column(
-    sheet: &Sheet,
-    named: Option<&String>,
-    key: &str,
-    hints: &[&str],
-) -> Result<usize, InputError> {
-    let guess = hints.iter().find_map(|hint| {
-        sheet.titles().position(|title| words(title).iter().any(|word| word.starts_with(hint)))
-    });
-    let unknown = || {
-        sheet.header_error(format!("cannot tell which column has the {key}; name it, as in {{ file = \"…\", {key} = \"COLUMN\" }}"))
-    };
-    named.map_or_else(|| guess.ok_or_else(unknown), |name| sheet.require(&[name]))
+/// In bits a second. Letter case counts here, as it tells `MB/s` from `Mb/s`.
+fn rate_unit(title: &str) -> Option<f64> {
+    let units = words(title).filter(|word| word.starts_with(char::is_alphabetic));
+    let unit = units.filter_map(|word| format!("1{word}").parse::<BitRate>().ok()).next()?;
+    Some(unit.bits_per_second() as f64)
 }
 
-fn read_table(sheet: &Sheet, format: &Format) -> Result<Vec<Sample>, InputError> {
-    let times = column(sheet, format.time.as_ref(), "time", &["time", "sec", "start", "date"])?;
-    let rates = column(
-        sheet,
-        format.rate.as_ref(),
-        "rate",
-        &["download", "throughput", "rate", "bitrate", "bandwidth", "mbps", "mbit", "kbps", "kbit"],
-    )?;
-    let title = |column| sheet.titles().nth(column).unwrap_or("");
-    let ends = match &format.end {
-        Some(name) => Some(sheet.require(&[name])?),
-        None => sheet
-            .find(&[&title(times).to_lowercase().replace("start", "end")])?
-            .filter(|column| *column != times),
-    };
-    let unit =
-        words(title(rates)).iter().find_map(|word| format!("1{word}").parse::<BitRate>().ok());
-    let unit = format.unit.or(unit.map(|unit| unit.bits_per_second() as f64)).unwrap_or(1e6);
-    let time_unit = words(title(times)).iter().find_map(|word| Span::unit_nanos(word));
-    let time_unit = format.time_unit.or(time_unit.map(|nanos| nanos as f64 / 1e9)).unwrap_or(1.0);
+/// The first title that has the best of these words.
+fn find_column<'a>(titles: impl Iterator<Item = &'a str> + Clone, hints: &[&str]) -> Option<usize> {
+    hints.iter().find_map(|hint| {
+        titles
+            .clone()
+            .position(|title| words(&title.to_lowercase()).any(|word| word.starts_with(hint)))
+    })
+}
 
-    let (mut samples, mut origin): (Vec<Sample>, Option<NaiveDateTime>) = (Vec::new(), None);
-    let mut time = |row: Record<'_>, column| match row.text(column).contains(':') {
-        true => parse_utc(row.text(column))
-            .map(|time| (time - *origin.get_or_insert(time)).as_seconds_f64())
-            .map_err(|cause| row.error(cause)),
-        false => Ok(row.number(column, 0.0..=1e19)? * time_unit),
-    };
-    for row in sheet.rows() {
-        let sample = Sample {
-            time: time(row, times)?,
-            end: ends.map(|ends| time(row, ends)).transpose()?,
-            rate: row.number(rates, 0.0..=1e15)? * unit,
+struct Columns {
+    time: usize,
+    end: Option<usize>,
+    rate: usize,
+    /// What the file says of its rates, in bits a second.
+    unit: Option<f64>,
+    /// By how many seconds the time may go back.
+    overlap: f64,
+}
+
+impl Columns {
+    fn named(table: &Table, format: &Format) -> Result<Self, InputError> {
+        let column = |named: &Option<String>, key: &str, hints| match named {
+            Some(name) => table.require(&[name]),
+            None => find_column(table.titles(), hints).ok_or_else(|| {
+                table.header_error(format!(
+                    "cannot tell which column has the {key}; \
+                     name it, as in {{ file = \"…\", {key} = \"COLUMN\" }}"
+                ))
+            }),
         };
-        if samples.last().is_some_and(|last| sample.time < last.time - MOST_OVERLAP)
-            || sample.end.is_some_and(|end| end < sample.time)
-        {
-            return Err(row.error("the time goes backwards here"));
-        }
-        samples.push(sample);
+        let time = column(&format.time, "time", TIME_WORDS)?;
+        let rate = column(&format.rate, "rate", RATE_WORDS)?;
+        let end = match &format.end {
+            Some(name) => Some(table.require(&[name])?),
+            None => table
+                .find(&[&table.title(time).to_lowercase().replace("start", "end")])?
+                .filter(|column| *column != time),
+        };
+        Ok(Self { time, end, rate, unit: rate_unit(table.title(rate)), overlap: MOST_OVERLAP })
     }
-    Ok(samples)
+
+    fn read(&self, table: &Table, format: &Format) -> Result<Vec<Sample>, InputError> {
+        let unit = format.unit.or(self.unit).unwrap_or(1e6);
+        let time_unit = words(table.title(self.time)).find_map(Span::unit_nanos);
+        let time_unit = format.time_unit.or(time_unit.map(|nanos| nanos as f64 / 1e9));
+        if time_unit.is_none() && table.rows().len() > 0 && table.has_serial_dates(self.time) {
+            return Err(table.header_error(
+                "its times look like a spreadsheet's dates, in days; \
+                 name their unit, as in { file = \"…\", time_unit = \"d\" }",
+            ));
+        }
+        let is_dated = table.rows().next().is_some_and(|first| first.is_date(self.time));
+        let dates = [self.time].into_iter().chain(self.end).flat_map(|column| table.column(column));
+        let order = is_dated.then(|| DateOrder::for_intervals(dates)).flatten();
+
+        let (mut samples, mut origin): (Vec<Sample>, Option<NaiveDateTime>) = (Vec::new(), None);
+        let mut time = |row: Row<'_>, column| match row.quantity::<Span>(column) {
+            _ if is_dated => (row.date(column, order))
+                .map(|time| (time - *origin.get_or_insert(time)).as_seconds_f64()),
+            Some(time) => Ok(time.as_secs_f64()),
+            None => Ok(row.number(column, 0.0..=1e19)? * time_unit.unwrap_or(1.0)),
+        };
+        for row in table.rows() {
+            let sample = Sample {
+                time: time(row, self.time)?,
+                end: self.end.map(|column| time(row, column)).transpose()?,
+                rate: read_rate(row, self.rate, unit)?,
+            };
+            if samples.last().is_some_and(|last| sample.time < last.time - self.overlap)
+                || sample.end.is_some_and(|end| end < sample.time)
+            {
+                return Err(row.error(BACKWARDS));
+            }
+            samples.push(sample);
+        }
+        Ok(samples)
+    }
+}
+
+/// In bits a second. The field may have a unit of its own.
+fn read_rate(row: Row<'_>, column: usize, unit: f64) -> Result<f64, InputError> {
+    let (text, own) = (row.text(column), row.quantity::<BitRate>(column));
+    // No `BitRate` is zero.
+    let after_zero =
+        text.strip_prefix('0').map(|rest| rest.trim_start_matches(['0', '.', ',', ' ']));
+    match own {
+        Some(rate) => Ok(rate.bits_per_second() as f64),
+        None if after_zero.is_some_and(|unit| rate_unit(unit).is_some()) => Ok(0.0),
+        None => Ok(row.number(column, 0.0..=1e15)? * unit),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::units::Time;
+
+    fn rates(text: &str, step: Span) -> Result<[f64; 3], String> {
+        let trace = read(&DataFile::new("t", text.to_owned()), &Format::default());
+        let trace = trace.map_err(|error| error.to_string())?;
+        Ok([0, 1, 2].map(|steps| trace.rate_at(Time::ZERO + step * steps)))
+    }
+
+    #[test]
+    fn every_form_gives_the_same_rates() {
+        for text in [
+            "0 1.6\n1 0\n2 8",
+            "A drive\n0,0 1,6\n1,0 0\n2,0 8",
+            "Measured in kbit/s on a bus\n0 1600\n1 0\n2 8000",
+            "time kbps\n0 1600\n1 0\n2 8000",
+            "Details,Values\ntime,rate (MB/s)\n0,0.2\n1,0\n2,1",
+            "time;rate\n0 s;1,6 Mbps\n1000 ms;0 Mbps\n2 s;1MB/s",
+            "13/03/2024 23:59:59,1.6\n14/03/2024 00:00:00,0\n14/03/2024 00:00:01,8",
+        ] {
+            assert_eq!(rates(text, Span::from_secs(1)), Ok([1.6e6, 0.0, 8e6]), "{text}");
+        }
+    }
+
+    #[test]
+    fn days_are_read_unless_they_could_be_months() {
+        let day = Span::from_secs(86_400);
+        let named = "date,rate\n4 Mar 2024,1\n5 Mar 2024,2\n6 Mar 2024,3";
+        assert_eq!(rates(named, day), Ok([1e6, 2e6, 3e6]));
+        let error = rates("date,rate\n4/3/2024,1\n5/3/2024,2", day).unwrap_err();
+        assert!(error.starts_with("t:2: `4/3/2024` could be 2024-03-04 or 2024-04-03"), "{error}");
+        assert!(rates("date,rate\n45355,1\n45356,2", day).unwrap_err().contains("in days"));
+    }
 }

@@ -4,11 +4,11 @@ use indexmap::IndexSet;
 
 use super::{
     synthetic::{self, Pattern},
-    trends::{Export, Options, Order},
+    trends::{Export, Options},
 };
 use crate::{
     engine::Setup,
-    input::{InputError, Settings},
+    input::{DateOrder, InputError, Settings},
     units::Span,
 };
 
@@ -62,8 +62,10 @@ pub(super) fn read_export(
     settings: &Settings<'_>,
     names: &[String],
 ) -> Result<Option<Sources>, InputError> {
-    let order = settings
-        .choice("dates", &[("day-first", Order::DayFirst), ("month-first", Order::MonthFirst)])?;
+    let order = settings.choice(
+        "dates",
+        &[("day-first", DateOrder::DayFirst), ("month-first", DateOrder::MonthFirst)],
+    )?;
     let options = Options { order, zero_is_gap: settings.get_or("zero_is_gap", false)? };
     let Some(file) = settings.file("series")? else {
         setup.warn_unused(settings, &["dates", "zero_is_gap"], "there is no `series`");

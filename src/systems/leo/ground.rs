@@ -5,7 +5,7 @@ use indexmap::IndexMap;
 
 use super::places::{CITIES, Settlement, read_settlements};
 use crate::{
-    input::{InputError, Settings, Sheet},
+    input::{InputError, Settings},
     link::orbit::Vector,
 };
 
@@ -29,10 +29,7 @@ impl Ground {
         settings: &Settings<'_>,
         warnings: &mut Vec<String>,
     ) -> Result<Self, InputError> {
-        let own = settings
-            .file("population")?
-            .map(|file| read_settlements(&Sheet::read(&file)?))
-            .transpose()?;
+        let own = settings.file("population")?.map(|file| read_settlements(&file)).transpose()?;
         let all = own.as_ref().unwrap_or_else(|| &CITIES);
         // Both are upper limits, so that a small table can be put into any topology.
         let mut largest = |key, default: usize| {

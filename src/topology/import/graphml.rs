@@ -35,9 +35,12 @@ fn attribute<'a>(element: Node<'a, '_>, name: &str) -> Result<&'a str, String> {
         .ok_or_else(|| format!("this {} has no `{name}`", element.tag_name().name()))
 }
 
-pub(super) fn read(text: &str, file: &Place) -> Result<Graph, InputError> {
+pub(super) fn read(whole: &str, file: &Place) -> Result<Graph, InputError> {
+    // XML allows nothing before its declaration.
+    let text = whole.trim_start();
+    let blank = whole[..whole.len() - text.len()].matches('\n').count();
     let place = |row: u32| {
-        file.at_line(row as usize, text.lines().nth(row as usize - 1).unwrap_or_default())
+        file.at_line(blank + row as usize, text.lines().nth(row as usize - 1).unwrap_or_default())
     };
     let document = Document::parse(text)
         .map_err(|error| place(error.pos().row).error(format!("this is not valid XML: {error}")))?;

@@ -2,7 +2,7 @@
 
 use super::{
     graph::{Graph, Link, Router},
-    lines,
+    lines, words_with_units,
 };
 use crate::{
     input::{InputError, Place},
@@ -33,11 +33,13 @@ pub(super) fn read(text: &str, file: &Place) -> Result<Graph, InputError> {
     Ok(graph)
 }
 
-/// `KEY=VALUE` words. A lone `_` stands for none.
-fn options(text: &str) -> impl Iterator<Item = Result<(&str, &str), String>> {
-    let words = text.split_whitespace().filter(|word| *word != "_");
-    words
-        .map(|word| word.split_once('=').ok_or_else(|| format!("expected KEY=VALUE, not `{word}`")))
+/// `KEY=VALUE` words, with the keys in lower case. A lone `_` stands for none.
+fn options(text: &str) -> Result<Vec<(String, String)>, String> {
+    let option = |word: String| match word.split_once('=') {
+        Some((key, value)) => Ok((key.to_lowercase(), value.to_owned())),
+        None => Err(format!("expected KEY=VALUE, not `{word}`")),
+    };
+    words_with_units(text).into_iter().filter(|word| word != "_").map(option).collect()
 }
 
 fn read_node(line: &str, is_switch: bool, graph: &mut Graph) -> Result<(), String> {
@@ -50,8 +52,8 @@ fn read_node(line: &str, is_switch: bool, graph: &mut Graph) -> Result<(), Strin
     if is_switch {
         graph.note("took switches for routers without a cache", &router.label);
     }
-    for option in options(rest) {
-        match option? {
+    for (key, value) in options(rest)? {
+        match (key.as_str(), value) {
             ("cache", size) => {
                 router.capacity = Some(
                     size.parse().map_err(|_| format!("`{size}` is no cache size in packets"))?,
@@ -67,16 +69,23 @@ fn read_node(line: &str, is_switch: bool, graph: &mut Graph) -> Result<(), Strin
 }
 
 fn read_link(line: &str, graph: &mut Graph) -> Result<(), String> {
-    let (ends, rest) = line.split_once(char::is_whitespace).unwrap_or((line, ""));
+    let line = line.replacen(": ", ":", 1);
+    let (ends, rest) = line.split_once(char::is_whitespace).unwrap_or((&line, ""));
     let (a, b) = ends.split_once(':').ok_or("expected a link such as `a:b delay=10ms`")?;
     let (title, mut link) = (format!("{a}–{b}"), Link::default());
-    for option in options(rest) {
-        let (key, value) = option?;
+    for (key, value) in options(rest)? {
         let bad = |error: &dyn std::fmt::Display| format!("bad {key}: {error}");
         // The units are Mininet's: Mbit/s, and percent.
-        match key {
+        match key.as_str() {
             "delay" => link.delay = Some(value.parse().map_err(|error| bad(&error))?),
-            "bw" => link.rate = Some(format!("{value}Mbps").parse().map_err(|error| bad(&error))?),
+            "bw" => {
+                link.rate = Some(
+                    value
+                        .parse()
+                        .or_else(|_| format!("{value}Mbps").parse())
+                        .map_err(|error| bad(&error))?,
+                )
+            }
             "loss" => link.more.push((
                 "loss",
                 format!("{}%", value.trim_end_matches('%'))

@@ -2,23 +2,30 @@
 
 use super::{
     graph::{Graph, Link, Router},
-    lines,
+    lines, words_with_units,
 };
 use crate::{
     input::{InputError, Place},
     units::Probability,
 };
 
+/// ndnSIM passes over all that comes before this line.
+pub(super) fn is_start(line: &str) -> bool {
+    line.eq_ignore_ascii_case("router")
+}
+
 pub(super) fn read(text: &str, file: &Place) -> Result<Graph, InputError> {
     let (mut graph, mut in_links) = (Graph::default(), false);
-    for (line, place) in lines(text, file).skip(1) {
+    for (line, place) in lines(text, file).skip_while(|(line, _)| !is_start(line)).skip(1) {
         let words: Vec<_> = line.split_whitespace().collect();
         let read = match words[..] {
             [word] if word.eq_ignore_ascii_case("link") => {
                 in_links = true;
                 Ok(())
             }
-            [a, b, ref rest @ ..] if in_links => read_link([a, b], rest, &mut graph),
+            [a, b, ref rest @ ..] if in_links => {
+                read_link([a, b], &words_with_units(&rest.join(" ")), &mut graph)
+            }
             _ if in_links => Err("a link needs two nodes".into()),
             _ => read_router(&words, &mut graph),
         };
@@ -49,14 +56,14 @@ fn read_router(columns: &[&str], graph: &mut Graph) -> Result<(), String> {
 }
 
 /// The columns are bandwidth, metric, delay, queue and error model. Any from the right may be left out.
-fn read_link(ends: [&str; 2], columns: &[&str], graph: &mut Graph) -> Result<(), String> {
+fn read_link(ends: [&str; 2], columns: &[String], graph: &mut Graph) -> Result<(), String> {
     let (title, mut link) = (ends.join("–"), Link::default());
     for (column, text) in columns.iter().enumerate() {
         match column {
             0 => link.rate = Some(text.parse().map_err(|error| format!("bad bandwidth: {error}"))?),
             1 => graph.note("dropped routing metrics, as routes follow the least delay", &title),
             2 => link.delay = Some(text.parse().map_err(|error| format!("bad delay: {error}"))?),
-            3 if text.parse::<u64>().is_ok() => link.more.push(("queue", (*text).to_owned())),
+            3 if text.parse::<u64>().is_ok() => link.more.push(("queue", text.clone())),
             3 if text.contains("::") => graph.note("dropped queue classes", &title),
             3 => return Err(format!("`{text}` is no queue length in packets")),
             4 => match packet_loss(text)? {

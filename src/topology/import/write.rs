@@ -1,6 +1,6 @@
 //! From a graph of routers to a topology that runs: names, origins, consumers, and the text.
 
-use std::{cmp::Reverse, collections::BTreeSet};
+use std::{cmp::Reverse, collections::BTreeMap};
 
 use toml::Value;
 
@@ -11,9 +11,9 @@ const CAPACITY: u64 = 100;
 /// A warning names no more subjects than this.
 const MAX_NAMED: usize = 5;
 
-/// Hands out node names that are valid and differ.
+/// Hands out node names that are valid and differ. Each has the number of its last copy.
 #[derive(Default)]
-struct Names(BTreeSet<String>);
+struct Names(BTreeMap<String, usize>);
 
 impl Names {
     fn take(&mut self, label: &str) -> String {
@@ -22,9 +22,14 @@ impl Names {
         let mut stem = words.collect::<Vec<_>>().join("_");
         stem.truncate(stem.floor_char_boundary(40));
         let stem = if stem.is_empty() { "node".into() } else { stem };
-        let mut candidates =
-            [stem.clone()].into_iter().chain((2..).map(|copy| format!("{stem}_{copy}")));
-        candidates.find(|name| self.0.insert(name.clone())).expect("the candidates never end")
+        let mut name = stem.clone();
+        while self.0.contains_key(&name) {
+            let copies = self.0.entry(stem.clone()).or_default();
+            *copies += 1;
+            name = format!("{stem}_{copies}");
+        }
+        self.0.insert(name.clone(), 1);
+        name
     }
 
     /// A name for a group, whose numbered members meet no router's name.
@@ -32,7 +37,7 @@ impl Names {
         let mut name = wish.to_owned();
         while self
             .0
-            .iter()
+            .keys()
             .any(|taken| taken.trim_end_matches(|c: char| c.is_ascii_digit()) == name)
         {
             name += "_";

@@ -1,13 +1,12 @@
 //! Reading exports of Google Trends.
 
-mod stamps;
+mod grid;
 
 use chrono::NaiveDateTime;
-use stamps::Grid;
-pub(crate) use stamps::Order;
+use grid::Grid;
 
 use crate::{
-    input::{DataFile, InputError, Place, read_rows},
+    input::{DataFile, DateOrder, InputError, Row, Table, composed, is_same_name},
     units::Span,
 };
 
@@ -46,7 +45,7 @@ pub(crate) struct Export {
 
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Options {
-    pub(crate) order: Option<Order>,
+    pub(crate) order: Option<DateOrder>,
     /// Trends writes 0 where it has too little data.
     pub(crate) zero_is_gap: bool,
 }
@@ -59,150 +58,128 @@ impl Export {
 
     /// `flags` says how the user can give the order of day and month.
     pub(crate) fn read(file: &DataFile, options: Options, flags: &str) -> Result<Self, InputError> {
-        let Table { header, time_column, rows } = Table::read(file)?;
-        let stamps: Vec<_> = rows.iter().map(|(_, fields)| fields[time_column].as_str()).collect();
-        let grids = options
-            .order
-            .map_or([Order::DayFirst, Order::MonthFirst], |order| [order; 2])
-            .map(|order| Grid::new(&stamps, order));
-        let grid = match grids {
-            [Ok(one), Ok(other)] if one != other && one.is_dense() == other.is_dense() => {
-                return Err(file.place.error(format!("its dates, such as `{}`, make sense with the day first and with the month first; say which, with {flags}", stamps[1])));
-            }
-            [Ok(one), Ok(other)] => {
-                if one.is_dense() {
-                    one
-                } else {
-                    other
-                }
-            }
-            [Ok(only), Err(_)] | [Err(_), Ok(only)] => only,
-            [Err(one), Err(other)] => {
-                let (row, cause) = one.max(other);
-                return Err(rows[row].0.error(cause));
-            }
-        };
+        let (table, time_column) = read_table(file)?;
+        let grid = fit_grid(&table, time_column, options.order, flags)?;
+        let width = table.rows().next().map_or(0, Row::width);
         if grid.length > 20 * grid.distinct {
             return Err(file.place.error(format!(
                 "its {} times are spread over {} steps; is one of the dates wrong?",
                 grid.distinct, grid.length
             )));
         }
-        if grid.length * rows[0].1.len() > MAX_VALUES {
+        if grid.length * width > MAX_VALUES {
             let cause =
                 format!("its steps and columns make more than the limit of {MAX_VALUES} values");
             return Err(file.place.error(cause));
         }
         let mut columns = Vec::new();
-        for index in time_column + 1..rows[0].1.len() {
-            let title = header.get(index).filter(|title| !title.is_empty()).cloned();
-            if title.as_ref().map_or_else(
-                || rows.iter().all(|row| row.1[index].is_empty()),
-                |title| title.replace(['_', ' '], "").eq_ignore_ascii_case("ispartial"),
-            ) {
+        for index in time_column + 1..width {
+            // Such as pytrends' `isPartial`. A term with only gaps is still a term.
+            let is_empty_term =
+                || !table.title(index).is_empty() && table.column(index).all(is_gap);
+            if is_same_name(table.title(index), "isPartial")
+                || table.is_remark(index) && !is_empty_term()
+            {
                 continue;
             }
             let mut values = vec![f32::NAN; grid.length];
-            for ((place, fields), slot) in rows.iter().zip(&grid.slots) {
-                let value = interest(&fields[index]).ok_or_else(|| {
-                    place.error(format!(
-                        "`{}` is no search interest; expected a number from 0 up with no mark for thousands, <1, or nothing",
-                        fields[index]
+            for (row, slot) in table.rows().zip(&grid.slots) {
+                let value = interest(row, index).ok_or_else(|| {
+                    row.error(format!(
+                        "`{}` is no search interest; expected a number from 0 up \
+                         with no mark for thousands, <1, or nothing",
+                        row.text(index)
                     ))
                 })?;
                 values[*slot] = if value == 0.0 && options.zero_is_gap { f32::NAN } else { value };
             }
-            let (term, region) =
-                split_title(&title.unwrap_or_else(|| format!("column {}", index + 1)));
+            let (term, region) = match table.title(index) {
+                "" => (format!("column {}", index + 1), String::new()),
+                title => split_title(&composed(title)),
+            };
             columns.push(Column { term, region, values });
         }
         if columns.iter().all(|column| column.values.iter().all(|value| value.is_nan())) {
             return Err(file.place.error("it has times, but no values beside them"));
         }
-        Ok(Self {
-            columns,
-            start: grid.start,
-            step: grid.step,
-            rows: rows.len(),
-            repeated: rows.len() - grid.distinct,
-        })
+        let (rows, Grid { start, step, distinct, .. }) = (table.rows().len(), grid);
+        Ok(Self { columns, start, step, rows, repeated: rows - distinct })
     }
 }
 
-struct Table {
-    /// The last row above the first date, but for one that says less, such as a row of units.
-    header: Vec<String>,
-    /// A row number may come before it.
-    time_column: usize,
-    rows: Vec<(Place, Vec<String>)>,
+/// The rows from the first date on, and the column of the dates. A row number may come before that.
+fn read_table(file: &DataFile) -> Result<(Table, usize), InputError> {
+    let mut table = Table::read(file)?;
+    let time_column = |row: Row<'_>| {
+        let is_date =
+            |text| DateOrder::BOTH.iter().any(|order| grid::parse(text, *order).is_some());
+        let column = row.fields().take(2).position(is_date)?;
+        // A title may pass for a date, but it does not begin with a digit. So a bad first value is
+        // an error, and no header.
+        let are_numbers =
+            row.fields().take(column + 1).all(|text| text.starts_with(char::is_numeric));
+        (column + 1 < row.width() && (are_numbers || interest(row, column + 1).is_some()))
+            .then_some(column)
+    };
+    let first =
+        table.rows().enumerate().find_map(|(index, row)| Some((index, row, time_column(row)?)));
+    let Some((start, first, column)) = first else {
+        return Err(file.place.error(
+            "this is no time series: no row begins with a date, such as 2020-01-31, and goes on \
+             with numbers. In Google Trends, download \"Interest over time\"",
+        ));
+    };
+    // The last row above the dates, but for one that says less, such as a row of units.
+    let words =
+        |row: Row<'_>| row.fields().filter(|text| text.contains(char::is_alphanumeric)).count();
+    let above = table.rows().take(start).enumerate().filter(|(_, row)| row.width() > 1);
+    let header = above.max_by_key(|(_, row)| (row.width() == first.width(), words(*row)));
+    table.start_below(header.map(|(index, _)| index), start)?;
+    Ok((table, column))
 }
 
-impl Table {
-    fn read(file: &DataFile) -> Result<Self, InputError> {
-        let mut table = Self { header: Vec::new(), time_column: 0, rows: Vec::new() };
-        let is_date = |text: &&str| {
-            [Order::DayFirst, Order::MonthFirst]
-                .iter()
-                .any(|order| stamps::parse(text, *order).is_some())
-        };
-        read_rows(&file.text()?, &file.place, |row| {
-            let fields: Vec<_> = row.fields.iter().map(|field| (*field).to_owned()).collect();
-            // A title may pass for a date, but it does not begin with a digit. So a bad first value is an error, and no header.
-            let has_values = |column: &usize| {
-                let are_numbers = fields[..=*column]
-                    .iter()
-                    .all(|field| field.starts_with(|c: char| c.is_ascii_digit()));
-                fields.get(column + 1).is_some_and(|field| are_numbers || interest(field).is_some())
-            };
-            let words = |fields: &[String]| {
-                fields.iter().filter(|field| field.contains(char::is_alphanumeric)).count()
-            };
-            match (
-                table.rows.first(),
-                row.fields.iter().take(2).position(is_date).filter(has_values),
-            ) {
-                (None, None)
-                    if words(&fields) < words(&table.header)
-                        && fields.len() == table.header.len() => {}
-                (None, None) => table.header = fields,
-                (None, Some(column)) => {
-                    (table.time_column, table.rows) = (column, vec![(row.place(), fields)])
-                }
-                _ if fields == table.header => {}
-                (Some((_, first)), _) if first.len() == fields.len() => {
-                    table.rows.push((row.place(), fields))
-                }
-                (Some((_, first)), _) => {
-                    return Err(row.place().error(format!(
-                        "this row has {} field(s), but the first has {}",
-                        fields.len(),
-                        first.len()
-                    )));
-                }
-            }
-            Ok(())
-        })?;
-        let cause = "this is no time series: no row begins with a date, such as 2020-01-31, and goes on with numbers. In Google Trends, download \"Interest over time\"";
-        Some(table).filter(|table| !table.rows.is_empty()).ok_or_else(|| file.place.error(cause))
+/// Takes the order of day and month that makes a steady series.
+fn fit_grid(
+    table: &Table,
+    column: usize,
+    order: Option<DateOrder>,
+    flags: &str,
+) -> Result<Grid, InputError> {
+    let stamps: Vec<_> = table.column(column).collect();
+    let error_at = |row: usize, cause: String| match table.rows().nth(row) {
+        Some(row) => row.error(cause),
+        None => table.header_error(cause),
+    };
+    match order.map_or(DateOrder::BOTH, |order| [order; 2]).map(|order| Grid::new(&stamps, order)) {
+        [Ok(one), Ok(other)] if one != other && one.is_dense() == other.is_dense() => {
+            Err(error_at(
+                1,
+                format!(
+                    "its dates, such as `{}`, make sense with the day first and with the month first; \
+                 say which, with {flags}",
+                    stamps[1]
+                ),
+            ))
+        }
+        [Ok(one), Ok(other)] => Ok(if one.is_dense() { one } else { other }),
+        [Ok(only), Err(_)] | [Err(_), Ok(only)] => Ok(only),
+        [Err(one), Err(other)] => {
+            let (row, cause) = one.max(other);
+            Err(error_at(row, cause))
+        }
     }
+}
+
+fn is_gap(text: &str) -> bool {
+    ["", "na", "n/a", "#n/a", "nan", "null", "-"].iter().any(|gap| gap.eq_ignore_ascii_case(text))
 }
 
 /// `<1` counts as a half, and nothing as a gap.
-fn interest(text: &str) -> Option<f32> {
-    let plain: String = text.chars().filter(|c| !c.is_whitespace()).collect();
-    match plain.to_lowercase().as_str() {
-        "" | "na" | "n/a" | "#n/a" | "nan" | "null" | "-" => Some(f32::NAN),
+fn interest(row: Row<'_>, column: usize) -> Option<f32> {
+    match row.text(column).replace(char::is_whitespace, "").as_str() {
+        gap if is_gap(gap) => Some(f32::NAN),
         "<1" | "＜1" | "&lt;1" | "1未満" => Some(0.5),
-        // As in 1,031, which may be a thousand and more.
-        number
-            if !number.starts_with('0')
-                && number.split_once(',').is_some_and(|(_, rest)| rest.len() == 3) =>
-        {
-            None
-        }
-        number => {
-            number.replace(',', ".").parse().ok().filter(|value| (0.0..=1e12).contains(value))
-        }
+        _ => row.number(column, 0.0..=1e12).ok().map(|value| value as f32),
     }
 }
 

@@ -2,9 +2,10 @@
 
 use super::clusters::{Dbscan, absorb_noise};
 use crate::{
-    input::{DataFile, InputError, Sheet},
+    input::{DataFile, InputError, Table},
     random::Random,
     systems::leo::places::{COUNTRIES, Country, language_of_row, nearest},
+    units::Probability,
 };
 
 const FORMAT: u32 = 1;
@@ -116,32 +117,14 @@ impl Matrix {
 
     /// Groups come from the column `group`, or else from `dbscan`, or else from clustering.
     pub(crate) fn read(file: &DataFile) -> Result<Self, InputError> {
-        let sheet = Sheet::read(file)?;
+        let table = Table::read_named(file, &["country"])?;
         let fixed: Vec<_> =
-            FIXED_COLUMNS.iter().map(|name| sheet.find(&[name])).collect::<Result<_, _>>()?;
+            FIXED_COLUMNS.iter().map(|name| table.find(&[name])).collect::<Result<_, _>>()?;
         let (countries, [formats, languages, clusters, groups, totals]) =
-            (sheet.require(&["country"])?, [0, 2, 3, 4, 5].map(|index| fixed[index]));
-        // A first column with no name is a row number, as data frames write it.
-        let concepts: Vec<_> = sheet
-            .titles()
-            .enumerate()
-            .filter(|(column, title)| {
-                !fixed.contains(&Some(*column)) && (*column > 0 || !title.is_empty())
-            })
-            .collect();
-        let is_no_concept = |title: &str| {
-            ["cluster", "population", "name", "region"].contains(&title.to_lowercase().as_str())
-        };
-        if let Some((_, title)) = concepts.iter().find(|(_, title)| is_no_concept(title)) {
-            return Err(sheet.header_error(format!(
-                "`{title}` would be read as a concept; the only other columns are {}",
-                FIXED_COLUMNS.join(", ")
-            )));
-        } else if concepts.is_empty() {
-            return Err(sheet.header_error("expected a column for each concept"));
-        }
+            (table.require(&["country"])?, [0, 2, 3, 4, 5].map(|index| fixed[index]));
+        let concepts = concept_columns(&table, &fixed)?;
         let mut rows: Vec<Row> = Vec::new();
-        for record in sheet.rows() {
+        for record in table.rows() {
             let whole = |column, least: f64| match record.number(column, least..=1_000.0)? {
                 number if number.fract() == 0.0 => Ok(number as i64),
                 number => Err(record.error(format!("{number} is not a whole number"))),
@@ -163,7 +146,10 @@ impl Matrix {
                 &language_of_row(record, languages)?.unwrap_or_else(|| country.language.clone());
             let demands: Vec<_> = concepts
                 .iter()
-                .map(|(column, _)| record.number(*column, 0.0..=1e15))
+                .map(|column| match record.quantity::<Probability>(*column) {
+                    Some(percentage) => Ok(percentage.get()),
+                    None => record.number(*column, 0.0..=1e15),
+                })
                 .collect::<Result<_, _>>()?;
             let mut row = Row::new(country, language, &demands).ok_or_else(|| {
                 record.error("the demand for every concept is zero; leave the row out")
@@ -183,7 +169,7 @@ impl Matrix {
             rows.push(row);
         }
         let mut matrix = Self {
-            concepts: concepts.iter().map(|(_, title)| (*title).to_owned()).collect(),
+            concepts: concepts.iter().map(|column| table.title(*column).to_owned()).collect(),
             rows,
         };
         match (groups, clusters) {
@@ -218,16 +204,37 @@ impl Matrix {
     }
 }
 
+/// All but the `fixed` ones, remarks, and a first one with no name: a data frame's row numbers.
+fn concept_columns(table: &Table, fixed: &[Option<usize>]) -> Result<Vec<usize>, InputError> {
+    let mut concepts = Vec::new();
+    for (column, title) in table.titles().enumerate() {
+        if fixed.contains(&Some(column))
+            || column == 0 && title.is_empty()
+            || table.is_remark(column)
+        {
+            continue;
+        } else if ["cluster", "population", "name", "region"].contains(&&*title.to_lowercase()) {
+            return Err(table.header_error(format!(
+                "`{title}` would be read as a concept; the only other columns are {}",
+                FIXED_COLUMNS.join(", ")
+            )));
+        }
+        concepts.push(column);
+    }
+    match concepts.is_empty() {
+        true => Err(table.header_error("expected a column of numbers for each concept")),
+        false => Ok(concepts),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::input::Place;
 
     #[test]
     fn a_country_with_no_row_follows_its_language_or_else_its_neighbour() {
         let text = "country,group,a\nPT,1,1\nAR,2,1\nJP,3,1\nES,1,1\n";
-        let matrix =
-            Matrix::read(&DataFile { place: Place::named("test"), bytes: text.into() }).unwrap();
+        let matrix = Matrix::read(&DataFile::new("test", text)).unwrap();
         let follows =
             |code| matrix.rows[matrix.row_for(Country::find(code).unwrap())].country.code.as_str();
         assert_eq!(["BR", "CL", "KR", "ES"].map(follows), ["PT", "AR", "JP", "ES"]);

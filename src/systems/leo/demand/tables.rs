@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::matrix::FIXED_COLUMNS;
 use crate::{
-    input::{DataFile, InputError, Place, Sheet},
+    input::{DataFile, InputError, Place, Table, composed, narrow},
     systems::leo::places::{Country, language_of_row},
 };
 
@@ -48,7 +48,9 @@ impl Videos {
                 return Err(Place::named(path.display().to_string())
                     .error("there is no .csv file in this folder"));
             }
-            tables.iter().try_for_each(|table| videos.add(table))?;
+            for table in tables {
+                videos.add(&DataFile::open(&table)?, country_in_name(&table))?;
+            }
         }
         Ok(videos)
     }
@@ -57,26 +59,29 @@ impl Videos {
         self.all.len()
     }
 
-    fn add(&mut self, path: &Path) -> Result<(), InputError> {
-        let sheet = Sheet::read(&DataFile::open(path)?)?;
+    /// `home` is the country of a table that has no column for it.
+    pub(crate) fn add(
+        &mut self,
+        file: &DataFile,
+        home: Option<&'static Country>,
+    ) -> Result<(), InputError> {
+        let table = Table::read_named(file, &["views", "view_count"])?;
         let (ids, views) =
-            (sheet.require(&["video_id", "id"])?, sheet.require(&["views", "view_count"])?);
-        let concepts = sheet.require(&["concept", "category_id", "category", "category_name"])?;
+            (table.require(&["video_id", "id"])?, table.require(&["views", "view_count"])?);
+        let concepts = table.require(&["concept", "category_id", "category", "category_name"])?;
         let (languages, channels) =
-            (sheet.find(&["default_language", "language"])?, sheet.find(&["channel_country"])?);
+            (table.find(&["default_language", "language"])?, table.find(&["channel_country"])?);
         let (countries, trending) =
-            (sheet.find(&["country", "region", "region_code"])?, sheet.find(&["trending"])?);
+            (table.find(&["country", "region", "region_code"])?, table.find(&["trending"])?);
         let unnamed = || {
-            sheet.header_error(
+            table.header_error(
                 "there is no column `country`, and the file's name has no code such as JP",
             )
         };
         let mut positions: FxHashMap<(&str, String), usize> = FxHashMap::default();
-        for row in sheet.rows() {
-            let country = countries.map_or_else(
-                || country_in_name(path).ok_or_else(unnamed),
-                |column| Country::of_row(row, column),
-            )?;
+        for row in table.rows() {
+            let country = countries
+                .map_or_else(|| home.ok_or_else(unnamed), |column| Country::of_row(row, column))?;
             let (id, concept) = (row.text(ids), concept_name(row.text(concepts)));
             if id.is_empty() || concept.is_empty() {
                 return Err(row.error("every video needs an id and a concept or category"));
@@ -127,7 +132,7 @@ impl Videos {
 /// One spelling for `Music` and `music`, and for `10` and `10.0`.
 pub(crate) fn concept_name(text: &str) -> String {
     let whole = text.strip_suffix(".0").filter(|digits| digits.parse::<u64>().is_ok());
-    whole.unwrap_or(text).trim().to_lowercase()
+    composed(&narrow(whole.unwrap_or(text))).trim().to_lowercase()
 }
 
 /// As in `USvideos.csv` or `trending_JP_2026.csv`.
@@ -161,11 +166,11 @@ fn find_tables(path: &Path, depth: usize, found: &mut Vec<PathBuf>) -> Result<()
 }
 
 /// The columns `country` and `language` of a table, by country code.
-pub(crate) fn read_languages(path: &Path) -> Result<FxHashMap<String, String>, InputError> {
-    let sheet = Sheet::read(&DataFile::open(path)?)?;
-    let (countries, languages) = (sheet.require(&["country"])?, sheet.require(&["language"])?);
+pub(crate) fn read_languages(file: &DataFile) -> Result<FxHashMap<String, String>, InputError> {
+    let table = Table::read_named(file, &["language"])?;
+    let (countries, languages) = (table.require(&["country"])?, table.require(&["language"])?);
     let mut all = FxHashMap::default();
-    for row in sheet.rows() {
+    for row in table.rows() {
         let code = &Country::of_row(row, countries)?.code;
         all.extend(language_of_row(row, Some(languages))?.map(|language| (code.clone(), language)));
     }

@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use crate::{
-    input::{DataFile, InputError, Place, Record, Sheet},
+    input::{DataFile, InputError, Row, Table},
     link::orbit::Vector,
 };
 
@@ -30,24 +30,21 @@ pub(crate) struct Settlement {
     pub(crate) population: f64,
 }
 
-fn built_in(name: &str, text: &'static str) -> Sheet {
-    Sheet::read(&DataFile { place: Place::named(name), bytes: text.into() }).expect("it is a table")
-}
-
 /// In order of code.
 pub(crate) static COUNTRIES: LazyLock<Vec<Country>> = LazyLock::new(|| {
-    let country = |row: Record<'_>| {
+    let country = |row: Row<'_>| {
         let [latitude, longitude] =
             [4, 5].map(|column| row.text(column).parse().expect("it is a number"));
         let [code, name, language] = [0, 1, 2].map(|column| row.text(column).to_owned());
         Country { code, name, language, up: Vector::towards(latitude, longitude) }
     };
-    built_in("countries.csv", include_str!("countries.csv")).rows().map(country).collect()
+    let file = DataFile::new("countries.csv", include_str!("countries.csv"));
+    Table::read_named(&file, &["name"]).expect("it is a table").rows().map(country).collect()
 });
 
 /// The largest first.
 pub(super) static CITIES: LazyLock<Vec<Settlement>> = LazyLock::new(|| {
-    read_settlements(&built_in("cities.csv", include_str!("cities.csv"))).expect("it is sound")
+    read_settlements(&DataFile::new("cities.csv", include_str!("cities.csv"))).expect("it is sound")
 });
 
 impl Country {
@@ -67,7 +64,7 @@ impl Country {
         })
     }
 
-    pub(crate) fn of_row(row: Record<'_>, column: usize) -> Result<&'static Self, InputError> {
+    pub(crate) fn of_row(row: Row<'_>, column: usize) -> Result<&'static Self, InputError> {
         match row.text(column) {
             "" => Err(row.error("this row has no country")),
             text => Self::find(text).map_err(|cause| row.error(cause)),
@@ -77,7 +74,7 @@ impl Country {
 
 /// The code in a row's column of languages, if there is one, without a region such as the `-US` of `en-US`.
 pub(super) fn language_of_row(
-    row: Record<'_>,
+    row: Row<'_>,
     column: Option<usize>,
 ) -> Result<Option<String>, InputError> {
     let text = column.map_or("", |column| row.text(column));
@@ -105,14 +102,15 @@ pub(super) fn nearest<T>(
 }
 
 /// The inhabited rows, largest first. One without a country takes that of the nearest large city.
-pub(super) fn read_settlements(sheet: &Sheet) -> Result<Vec<Settlement>, InputError> {
-    let latitudes = sheet.require(&["latitude", "lat"])?;
-    let longitudes = sheet.require(&["longitude", "lon", "lng", "long"])?;
-    let populations = sheet.require(&["population", "pop", "people"])?;
+pub(super) fn read_settlements(file: &DataFile) -> Result<Vec<Settlement>, InputError> {
+    let table = Table::read_named(file, &["latitude", "lat"])?;
+    let latitudes = table.require(&["latitude", "lat"])?;
+    let longitudes = table.require(&["longitude", "lon", "lng", "long"])?;
+    let populations = table.require(&["population", "pop", "people"])?;
     let (countries, names) =
-        (sheet.find(&["iso2", "country_code", "country"])?, sheet.find(&["name", "city"])?);
+        (table.find(&["iso2", "country_code", "country"])?, table.find(&["name", "city"])?);
     let mut all = Vec::new();
-    for row in sheet.rows() {
+    for row in table.rows() {
         let (latitude, longitude) =
             (row.number(latitudes, -90.0..=90.0)?, row.number(longitudes, -180.0..=360.0)?);
         let longitude = if longitude >= 180.0 { longitude - 360.0 } else { longitude };
@@ -136,7 +134,7 @@ pub(super) fn read_settlements(sheet: &Sheet) -> Result<Vec<Settlement>, InputEr
     }
     all.sort_by(|a, b| b.population.total_cmp(&a.population));
     if all.is_empty() {
-        Err(sheet.header_error("no row has a population above zero"))
+        Err(table.header_error("no row has a population above zero"))
     } else {
         Ok(all)
     }

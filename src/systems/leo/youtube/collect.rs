@@ -1,6 +1,6 @@
 //! The calls for one country, and the table that they make.
 
-use std::{collections::BTreeMap, path::Path};
+use std::collections::BTreeMap;
 
 use indexmap::IndexSet;
 use serde::Serialize;
@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use super::{Client, Folder, Stop};
 use crate::{
-    input::{DataFile, InputError, Sheet},
+    input::{DataFile, InputError, Table},
     systems::leo::{
         demand::{COLUMNS, TOP, concept_name},
         places::{Country, language_of_row},
@@ -26,17 +26,17 @@ pub(crate) struct Queries(BTreeMap<String, BTreeMap<String, String>>);
 
 impl Queries {
     /// `concepts` are searched for by name. The file has the columns `concept`, `query` and, if it likes, `language`.
-    pub(crate) fn read(concepts: &[String], file: Option<&Path>) -> Result<Self, InputError> {
+    pub(crate) fn read(concepts: &[String], file: Option<&DataFile>) -> Result<Self, InputError> {
         let mut all =
             Self(concepts.iter().map(|concept| (concept_name(concept), BTreeMap::new())).collect());
-        if let Some(path) = file {
-            let sheet = Sheet::read(&DataFile::open(path)?)?;
+        if let Some(file) = file {
+            let table = Table::read_named(file, &["query"])?;
             let (concepts, queries, languages) = (
-                sheet.require(&["concept"])?,
-                sheet.require(&["query"])?,
-                sheet.find(&["language"])?,
+                table.require(&["concept"])?,
+                table.require(&["query"])?,
+                table.find(&["language"])?,
             );
-            for row in sheet.rows() {
+            for row in table.rows() {
                 let language = language_of_row(row, languages)?.unwrap_or_default();
                 if row.text(concepts).is_empty() || row.text(queries).is_empty() {
                     return Err(row.error("every row needs a concept and a query"));
@@ -156,9 +156,6 @@ fn collect_known(
     let chart =
         match visit.ids("videos", &[("part", "id"), ("chart", "mostPopular")], "/id", usize::MAX) {
             Err(Stop::Refused { reason, .. }) if reason == "videoChartNotFound" => IndexSet::new(),
-            Err(Stop::Refused { reason, .. }) if reason == "invalidRegionCode" => {
-                return Ok(folder.finish(&country.code, None).map(|()| 0)?);
-            }
             chart => chart?,
         };
     let mut chosen = Vec::new();

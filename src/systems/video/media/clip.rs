@@ -129,7 +129,7 @@ impl Clip {
         self.all().try_for_each(|gop| out.write_all(gop))
     }
 
-    pub(super) fn read(file: &DataFile) -> Result<Self, InputError> {
+    pub(crate) fn read(file: &DataFile) -> Result<Self, InputError> {
         let line = file.bytes.split(|byte| *byte == b'\n').next().unwrap_or_default();
         let header: serde_json::Value = serde_json::from_slice(line).unwrap_or_default();
         match header["cachemu_clip"].as_u64() {
