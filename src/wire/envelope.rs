@@ -187,11 +187,11 @@ fn check(bytes: &[u8], frame_len: usize) -> Result<usize, WireError> {
 /// The frame that relays pass on. Its payload is padding.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Probe {
+pub(crate) struct Probe {
     /// The position, in its topology, of the node that made it.
-    pub source: u32,
+    pub(crate) source: u32,
     /// Which of that node's frames it is, from 0.
-    pub serial: u32,
+    pub(crate) serial: u32,
 }
 
 impl Message for Probe {

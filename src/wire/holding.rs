@@ -7,9 +7,9 @@ use super::Message;
 /// I hold that, so ask me.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Holding {
+pub(crate) struct Holding {
     /// The content's id.
-    pub content: u64,
+    pub(crate) content: u64,
 }
 
 impl Message for Holding {

@@ -6,17 +6,18 @@ pub mod edge;
 mod envelope;
 pub mod face;
 mod frame;
-pub mod holding;
+pub(crate) mod holding;
 pub(crate) mod internal;
 pub(crate) mod json;
 pub mod ndn;
 pub(crate) mod pcapng;
-pub mod route_search;
-pub mod routed;
+pub(crate) mod route_search;
+pub(crate) mod routed;
 mod stream;
-pub mod video;
+pub(crate) mod video;
 
-pub use envelope::{Envelope, Message, Probe};
+pub(crate) use envelope::Probe;
+pub use envelope::{Envelope, Message};
 pub use frame::Frame;
 pub(crate) use stream::split_stream;
 

@@ -7,33 +7,33 @@ use super::{Message, ndn::Mix};
 /// From a user, and from each router that passes it on, to all neighbours.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct RouteSearch {
+pub(crate) struct RouteSearch {
     /// The user's position in its topology.
-    pub user: u32,
+    pub(crate) user: u32,
     /// Tells this search from the user's others.
-    pub search: u32,
+    pub(crate) search: u32,
     /// How many hops it has taken when it arrives.
-    pub hops: u8,
+    pub(crate) hops: u8,
     /// It is not passed on once it has taken so many.
-    pub hop_limit: u8,
+    pub(crate) hop_limit: u8,
     /// The user's R_p.
-    pub preference: Mix,
+    pub(crate) preference: Mix,
 }
 
 /// From a router whose cache is like the preference, back along the search's path.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct RouteAnswer {
+pub(crate) struct RouteAnswer {
     /// From the search.
-    pub user: u32,
+    pub(crate) user: u32,
     /// From the search.
-    pub search: u32,
+    pub(crate) search: u32,
     /// How many hops it has taken when it arrives.
-    pub hops: u8,
+    pub(crate) hops: u8,
     /// The answering router's position in its topology.
-    pub router: u32,
+    pub(crate) router: u32,
     /// From the search.
-    pub preference: Mix,
+    pub(crate) preference: Mix,
 }
 
 impl Message for RouteSearch {

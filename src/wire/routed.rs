@@ -7,11 +7,11 @@ use super::Message;
 /// The payload is the whole message. Nodes are named by their positions in the topology.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Routed {
+pub(crate) struct Routed {
     /// Who sent it.
-    pub source: u32,
+    pub(crate) source: u32,
     /// Who it is for.
-    pub destination: u32,
+    pub(crate) destination: u32,
 }
 
 impl Message for Routed {

@@ -62,13 +62,13 @@ pub struct Headers {
     /// On Data from a router's cache: 1 if that is the sender's own, and 2 if it is further upstream.
     pub cache_hit: Option<u64>,
     /// What routers choose a path by.
-    pub steering: Option<Box<Steering>>,
+    pub(crate) steering: Option<Box<Steering>>,
     /// On an Interest to a satellite, the group of its request, from 0.
-    pub group: Option<u64>,
+    pub(crate) group: Option<u64>,
     /// On Data from a satellite's cache, that satellite's position in its topology.
-    pub server: Option<u64>,
+    pub(crate) server: Option<u64>,
     /// So many zeros, to give the frame a set length.
-    pub padding: Option<u16>,
+    pub(crate) padding: Option<u16>,
 }
 
 /// What a frame holds.

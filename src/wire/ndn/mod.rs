@@ -24,7 +24,7 @@ pub use interest::Interest;
 pub use link::{Body, Headers, Nack, Packet};
 pub use name::{Component, Name};
 pub use signature::Signature;
-pub use steering::{Mix, Steering};
+pub(crate) use steering::{Mix, Steering};
 pub use uri::UriError;
 
 /// The largest packet that NDN programs accept, outer type and length included.

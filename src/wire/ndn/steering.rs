@@ -15,14 +15,14 @@ pub(super) const KINDS: [u64; 6] = [DISTANCE, CACHE_MIX, PREFERENCE, SIDEWAYS, C
 
 /// The share of each category of content, in parts of [`Self::WHOLE`].
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Mix(pub Vec<u16>);
+pub(crate) struct Mix(pub(crate) Vec<u16>);
 
 impl Mix {
     /// What the shares add up to, but for rounding.
-    pub const WHOLE: u16 = 10_000;
+    pub(crate) const WHOLE: u16 = 10_000;
 
     /// Each share as a fraction.
-    pub fn shares(&self) -> impl Iterator<Item = f64> {
+    pub(crate) fn shares(&self) -> impl Iterator<Item = f64> {
         self.0.iter().map(|parts| f64::from(*parts) / f64::from(Self::WHOLE))
     }
 
@@ -36,25 +36,24 @@ impl Mix {
 
 /// What a packet says about its sender, and about the user that it is for.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Steering {
+pub(crate) struct Steering {
     /// How many hops the sender is from an origin; [`Self::UNREACHABLE`] or more if it knows no way.
-    pub distance: Option<u64>,
+    pub(crate) distance: Option<u64>,
     /// The categories in the sender's cache: R_q.
-    pub cache_mix: Option<Mix>,
+    pub(crate) cache_mix: Option<Mix>,
     /// On an Interest, the categories that its user asks for: R_p.
-    pub preference: Option<Mix>,
+    pub(crate) preference: Option<Mix>,
     /// On an Interest, that this step takes it no nearer to an origin.
-    pub sideways: bool,
+    pub(crate) sideways: bool,
     /// On Data, that its user should look for another path.
-    pub check: bool,
+    pub(crate) check: bool,
     /// The number of the last period in which the sender knows an origin to have been within reach.
-    pub heartbeat: Option<u64>,
+    pub(crate) heartbeat: Option<u64>,
 }
 
 impl Steering {
     /// The distance that stands for no route.
-    pub const UNREACHABLE: u64 = 64;
+    pub(crate) const UNREACHABLE: u64 = 64;
 
     pub(super) fn put(&self, out: &mut Vec<u8>) {
         self.distance.inspect(|distance| tlv::put_integer(out, DISTANCE, *distance));
