@@ -11,6 +11,9 @@ pub mod cli;
 mod cluster;
 mod control;
 pub mod engine;
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod fuzzing;
 pub mod input;
 pub mod link;
 pub mod metrics;

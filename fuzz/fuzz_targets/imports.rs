@@ -1,0 +1,5 @@
+#![no_main]
+
+use cachemu::fuzzing::imports::TARGET;
+
+libfuzzer_sys::fuzz_target!(init: TARGET.sow(), |input: &[u8]| (TARGET.check)(input));

@@ -1,0 +1,33 @@
+//! Models and video clips.
+
+use super::{Target, file};
+use crate::systems::{d2d::lstm::Lstm, video::media::Clip};
+
+pub const TARGET: Target = Target { name: "binaries", check, seeds };
+
+fn seeds() -> Vec<Vec<u8>> {
+    // Two GoPs at two scales, each just the start code of a picture.
+    let gops = [0, 0, 1, 0].repeat(4);
+    let header = serde_json::json!({
+        "cachemu_clip": 1,
+        "frames_per_gop": 1,
+        "scales": [2, 8],
+        "sizes": [[4, 4], [4, 4]],
+        "crc32": crc32fast::hash(&gops),
+    });
+    let clip = [format!("{header}\n").into_bytes(), gops].concat();
+    vec![include_bytes!("../../tests/data/lstm.safetensors").into(), clip]
+}
+
+fn check(input: &[u8]) {
+    if let Ok(model) = Lstm::read(&file(input)) {
+        let saved = model.to_safetensors();
+        assert_eq!(Lstm::read(&file(&saved)).unwrap().to_safetensors(), saved);
+    }
+    if let Ok(clip) = Clip::read(&file(input)) {
+        let mut saved = Vec::new();
+        clip.write(&mut saved).unwrap();
+        let again = Clip::read(&file(&saved)).unwrap();
+        assert_eq!((again.frames(), again.ladder().0), (clip.frames(), clip.ladder().0));
+    }
+}

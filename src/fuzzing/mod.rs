@@ -1,0 +1,132 @@
+//! What the fuzz targets in `fuzz/` do with an input. `cargo test` does the same with seeded
+//! mutations. No input can name a file or a socket: data files come from memory.
+
+pub mod binaries;
+pub mod frames;
+pub mod imports;
+pub mod streams;
+pub mod tables;
+pub mod topologies;
+pub mod traces;
+pub mod words;
+
+use std::{fs, path::Path};
+
+use crate::input::{DataFile, Document, Files, Place, Settings};
+
+/// The small files of `tests/data/files`, by name.
+macro_rules! samples {
+    ($($name:literal),*) => {
+        vec![$(include_bytes!(concat!("../../tests/data/files/", $name)).to_vec()),*]
+    };
+}
+use samples;
+
+/// A group of parsers.
+#[derive(Debug)]
+pub struct Target {
+    name: &'static str,
+    /// Panics if a parser does, or if what one read does not survive a round trip.
+    pub check: fn(&[u8]),
+    seeds: fn() -> Vec<Vec<u8>>,
+}
+
+impl Target {
+    /// Writes the seeds to the folder that `cargo fuzz` starts from.
+    pub fn sow(&self) {
+        let corpus = Path::new(env!("CARGO_MANIFEST_DIR")).join("fuzz/corpus").join(self.name);
+        fs::create_dir_all(&corpus).expect("the corpus can be made");
+        for (number, seed) in (self.seeds)().iter().enumerate() {
+            fs::write(corpus.join(format!("seed-{number}")), seed).expect("a seed can be written");
+        }
+    }
+}
+
+fn file(input: &[u8]) -> DataFile {
+    DataFile::new("input", input.to_vec())
+}
+
+/// Reads settings in which the file `input` is the only one that there is.
+fn with_settings<T>(toml: &str, input: &[u8], read: impl FnOnce(&Settings<'_>) -> T) -> T {
+    let files = Files::bundled([("input".to_owned(), input.to_vec().into())].into());
+    read(&Document::parse(toml, Place::named("settings"), files).expect("it is TOML").settings())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Random;
+
+    /// What parsers tend to treat specially.
+    const TOKENS: [&str; 22] = [
+        "\"",
+        ",",
+        ";",
+        "\t",
+        "\n",
+        " ",
+        "#",
+        "-",
+        ".",
+        ":",
+        "=",
+        "/",
+        "0",
+        "é",
+        "１",
+        "\u{A0}",
+        "1e99",
+        "e-400",
+        "NaN",
+        "4294967296",
+        "18446744073709551615",
+        "\u{FEFF}",
+    ];
+
+    fn mutate(bytes: &mut Vec<u8>, random: &mut Random) {
+        let mut below = |count: usize| (random.unit() * count as f64) as usize;
+        let start = below(bytes.len() + 1);
+        let range = start..bytes.len().min(start + below(4).pow(2));
+        let new = match below(4) {
+            0 => Vec::new(),
+            1 => range.clone().map(|_| below(256) as u8).collect(),
+            2 => bytes.iter().skip(below(bytes.len())).take(below(20)).copied().collect(),
+            _ => TOKENS[below(TOKENS.len())].into(),
+        };
+        bytes.splice(range, new);
+    }
+
+    fn survives(target: &Target, cases: usize) {
+        let (seeds, mut random) = ((target.seeds)(), Random::new(1, target.name));
+        for (case, mut input) in seeds.iter().cloned().cycle().take(cases).enumerate() {
+            (0..case / seeds.len() % 5).for_each(|_| mutate(&mut input, &mut random));
+            let outcome = std::panic::catch_unwind(|| (target.check)(&input));
+            assert!(outcome.is_ok(), "the input was b\"{}\"", input.escape_ascii());
+        }
+    }
+
+    macro_rules! properties {
+        ($($target:ident: $cases:literal),*) => {
+            $(mod $target {
+                #[test]
+                fn no_mutation_of_a_seed_breaks_a_parser() {
+                    super::survives(&crate::fuzzing::$target::TARGET, $cases);
+                }
+            })*
+
+            #[test]
+            fn each_target_has_its_program() {
+                let fuzz = Path::new(env!("CARGO_MANIFEST_DIR")).join("fuzz");
+                // `cargo package` leaves that folder out.
+                let Ok(manifest) = fs::read_to_string(fuzz.join("Cargo.toml")) else { return };
+                for name in [$(stringify!($target)),*] {
+                    let path = format!("fuzz_targets/{name}.rs");
+                    let program = fs::read_to_string(fuzz.join(&path)).unwrap();
+                    assert!(manifest.contains(&path) && program.contains(&format!("::{name}::TARGET")));
+                }
+            }
+        };
+    }
+
+    properties!(binaries: 2_000, frames: 5_000, imports: 2_000, streams: 3_000, tables: 2_000, topologies: 1_000, traces: 5_000, words: 5_000);
+}
