@@ -128,5 +128,8 @@ mod tests {
         };
     }
 
-    properties!(binaries: 2_000, frames: 5_000, imports: 2_000, streams: 3_000, tables: 2_000, topologies: 1_000, traces: 5_000, words: 5_000);
+    properties!(
+        binaries: 2_000, frames: 5_000, imports: 2_000, streams: 3_000,
+        tables: 2_000, topologies: 1_000, traces: 5_000, words: 5_000
+    );
 }

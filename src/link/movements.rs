@@ -1,15 +1,15 @@
-//! Tracks from ns-2 movement files, and by the random waypoint model.
+//! Tracks from ns-2 movement files.
 
 use std::collections::BTreeMap;
 
 use super::{Point, Track};
 use crate::{
-    input::{DataFile, InputError, Settings, narrow},
-    random::Random,
+    input::{DataFile, InputError, narrow},
     units::{Span, Time},
 };
 
-const MAX_WAYPOINTS: usize = 100_000;
+const EXPECTED: &str =
+    "expected ns-2's `$node_(0) set X_ 5` or `$ns_ at 1 \"$node_(0) setdest X Y SPEED\"`";
 
 #[derive(Debug, Clone, Copy)]
 enum Order {
@@ -19,7 +19,7 @@ enum Order {
     Head(Point, f64),
 }
 
-fn travel(from: Point, to: Point, speed: f64) -> Span {
+pub(super) fn travel(from: Point, to: Point, speed: f64) -> Span {
     Span::from_secs_f64(libm::hypot(to.x - from.x, to.y - from.y) / speed)
 }
 
@@ -52,8 +52,11 @@ pub(crate) fn read_ns2(file: &DataFile) -> Result<Vec<Track>, InputError> {
             (_, [] | ["$god_", ..]) | (Some(_), [_, "set", "z_", _]) => continue,
             (Some(node), [_, "set", "x_", x]) => (node, Order::SetX(value(x, -1e9)?)),
             (Some(node), [_, "set", "y_", y]) => (node, Order::SetY(value(y, -1e9)?)),
-            (Some(node), [_, "setdest", x, y, speed]) => (node, Order::Head(Point { x: value(x, -1e9)?, y: value(y, -1e9)? }, value(speed, 0.0)?)),
-            _ => return Err(fail("expected ns-2's `$node_(0) set X_ 5` or `$ns_ at 1 \"$node_(0) setdest X Y SPEED\"`".into())),
+            (Some(node), [_, "setdest", x, y, speed]) => {
+                let to = Point { x: value(x, -1e9)?, y: value(y, -1e9)? };
+                (node, Order::Head(to, value(speed, 0.0)?))
+            }
+            _ => return Err(fail(EXPECTED.into())),
         };
         let (start, orders) = nodes.entry(node).or_default();
         match (at, order) {
@@ -86,64 +89,14 @@ fn follow(start: Point, mut orders: Vec<(Time, Order)>) -> Track {
     Track::new(waypoints)
 }
 
-/// Random waypoints: it goes to a random place in a field at a random speed, pauses, and goes on.
-#[derive(Debug)]
-pub(crate) struct Roaming {
-    corner: Point,
-    /// In metres a second.
-    speeds: [f64; 2],
-    pause: Span,
-    until: Time,
-}
-
-impl Roaming {
-    pub(crate) fn read(settings: &Settings<'_>) -> Result<Self, InputError> {
-        let speeds = match settings.list::<f64>("speed")?.unwrap_or(vec![1.0, 2.0])[..] {
-            [only] if only > 0.0 => [only; 2],
-            [least, most] if 0.0 < least && least <= most => [least, most],
-            _ => return Err(settings.error("speed", "expected metres a second above zero, or the least and the most, as in speed = [1, 2]")),
-        };
-        let until = Time::ZERO + settings.get_or("until", Span::from_secs(86_400))?;
-        Ok(Self {
-            corner: Point::read(settings, "field")?,
-            speeds,
-            pause: settings.get_or("pause", Span::ZERO)?,
-            until,
-        })
-    }
-
-    /// Fails if that takes too many waypoints.
-    pub(crate) fn track(&self, mut random: Random) -> Result<Track, String> {
-        let somewhere = |random: &mut Random| Point {
-            x: self.corner.x * random.unit(),
-            y: self.corner.y * random.unit(),
-        };
-        let mut waypoints = vec![(Time::ZERO, somewhere(&mut random))];
-        while let Some(&(at, here)) = waypoints.last().filter(|(at, _)| *at < self.until) {
-            if waypoints.len() > MAX_WAYPOINTS {
-                return Err(format!(
-                    "that makes more than the limit of {MAX_WAYPOINTS} waypoints; lower `until` or `speed`"
-                ));
-            }
-            let (to, speed) = (
-                somewhere(&mut random),
-                self.speeds[0] + (self.speeds[1] - self.speeds[0]) * random.unit(),
-            );
-            let due = at + travel(here, to, speed);
-            waypoints.extend([(due, to), (due + self.pause, to)]);
-        }
-        waypoints.dedup();
-        Ok(Track::new(waypoints))
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
 
     #[test]
     fn a_move_ends_at_its_goal_or_at_the_next_order() {
-        let text = "$node_(7) set X_ -10\n$god_ set-dist 0 1 2\n$ns_ at 30 \"$node_(7) setdest 0 30 5\"\n$ns_ at 20.0 \"$node_(7) setdest 90 0 1\"\n\
+        let text = "$node_(7) set X_ -10\n$god_ set-dist 0 1 2\n\
+                    $ns_ at 30 \"$node_(7) setdest 0 30 5\"\n$ns_ at 20.0 \"$node_(7) setdest 90 0 1\"\n\
                     $ns_ at 50 \"$node_(7) set X_ 4\"\n$ns_ at 60 \"$node_(7) setdest 9 9 0.00\"";
         let tracks = read_ns2(&DataFile::new("test", text)).unwrap();
         let places = [20, 25, 33, 49, 99]

@@ -5,10 +5,7 @@ use std::f64::consts::TAU;
 use crate::{
     engine::{Channel, Cohort, Network, NodeId},
     input::{InputError, Settings},
-    link::{
-        Access, Coverage, Point, Track,
-        movements::{self, Roaming},
-    },
+    link::{Access, Coverage, Point, Roaming, Track, movements},
     random::Random,
     units::{Metres, Span, Time},
 };

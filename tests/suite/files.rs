@@ -6,7 +6,8 @@ use crate::support::{Desk, assert_contains};
 
 const RATES: &str =
     "run topology.toml --json --set links.line.rate= --set links.line.rate_trace=FILE";
-const REQUESTS: &str = "run topology.toml --json --set duration=1h --set warmup=0s --set nodes.user.trace=FILE";
+const REQUESTS: &str =
+    "run topology.toml --json --set duration=1h --set warmup=0s --set nodes.user.trace=FILE";
 const ORBITS: &str = "leo sky leo-small --json --set leo.places=3 --set leo.orbits=FILE";
 const SKY: &str = "run leo-small --json --set duration=1s --set warmup=0s --set leo.places=9";
 

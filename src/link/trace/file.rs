@@ -1,11 +1,12 @@
 //! Reading rate traces: Mahimahi's, logs of seconds and Mbit/s, and tables with named columns.
 
-use chrono::NaiveDateTime;
-
-use super::RateTrace;
+use super::{
+    RateTrace,
+    columns::{BACKWARDS, Columns, Format, Sample},
+};
 use crate::{
-    input::{DataFile, DateOrder, InputError, Row, Settings, Table, is_same_name},
-    units::{BitRate, Span},
+    input::{DataFile, InputError, Row, Table, is_same_name},
+    units::Span,
 };
 
 /// Each line of a Mahimahi trace lets a packet of 1,500 bytes through in its millisecond.
@@ -13,68 +14,17 @@ const PACKET_RATE: f64 = 1_500.0 * 8.0 * 1_000.0;
 const LONGEST: f64 = 1e9;
 /// A higher rate means that the unit is wrong.
 const FASTEST: f64 = 1e12;
-/// Loggers that start a new file can go back by so many seconds.
-const MOST_OVERLAP: f64 = 1.0;
-const BACKWARDS: &str = "the time goes backwards here";
-
-/// How the titles of columns begin, the likeliest first.
-const TIME_WORDS: &[&str] = &["time", "sec", "start", "date"];
-const RATE_WORDS: &[&str] =
-    &["download", "throughput", "rate", "bitrate", "bandwidth", "mbps", "mbit", "kbps", "kbit"];
-
-#[derive(Debug, Default)]
-pub(super) struct Format {
-    time: Option<String>,
-    end: Option<String>,
-    rate: Option<String>,
-    /// In bits a second, and in seconds.
-    unit: Option<f64>,
-    time_unit: Option<f64>,
-    scale: Option<f64>,
-}
-
-impl Format {
-    pub(super) fn read(settings: &Settings<'_>) -> Result<Self, InputError> {
-        let one = |key| settings.get::<String>(key).map(|unit| unit.map(|unit| format!("1{unit}")));
-        let unit = one("unit")?
-            .map(|text| text.parse::<BitRate>())
-            .transpose()
-            .map_err(|cause| settings.error("unit", cause))?;
-        let time_unit = one("time_unit")?
-            .map(|text| text.parse::<Span>())
-            .transpose()
-            .map_err(|cause| settings.error("time_unit", cause))?;
-        Ok(Self {
-            time: settings.get("time")?,
-            end: settings.get("end")?,
-            rate: settings.get("rate")?,
-            unit: unit.map(|unit| unit.bits_per_second() as f64),
-            time_unit: time_unit.map(Span::as_secs_f64),
-            scale: settings.within("scale", 1e-6..=1e6)?,
-        })
-    }
-}
-
-/// In seconds and bits a second.
-struct Sample {
-    time: f64,
-    end: Option<f64>,
-    rate: f64,
-}
 
 pub(super) fn read(file: &DataFile, format: &Format) -> Result<RateTrace, InputError> {
     let (mut table, scale) = (Table::read(file)?, format.scale.unwrap_or(1.0));
-    let names_rate = |row: Row<'_>| match &format.rate {
-        Some(name) => row.fields().any(|title| is_same_name(title, name)),
-        None => row.is_words() && find_column(row.fields(), RATE_WORDS).is_some(),
-    };
     // Between spaces, words are a title unless they fit the columns.
     let width = table.rows().last().map_or(0, Row::width);
     let can_be_header =
         |row: Row<'_>| row.filled() > 1 && (table.is_delimited() || row.width() == width);
-    let header = (table.find_header(|row| can_be_header(row) && names_rate(row))).or_else(|| {
-        table.find_header(|row| table.is_delimited() && row.filled() > 1 && row.is_words())
-    });
+    let header =
+        (table.find_header(|row| can_be_header(row) && format.names_rate(row))).or_else(|| {
+            table.find_header(|row| table.is_delimited() && row.filled() > 1 && row.is_words())
+        });
     if let Some(header) = header {
         table.start_at(header, true)?;
         let columns = Columns::named(&table, format)?;
@@ -88,25 +38,21 @@ pub(super) fn read(file: &DataFile, format: &Format) -> Result<RateTrace, InputE
         table.rows().take_while(is_title).map(|row| row.fields().collect()).collect();
     let (count, title) = (titles.len(), titles.concat().join(" "));
     table.start_at(count, false)?;
+    let is_of_times =
+        ["time", "timestamp", "seconds"].iter().any(|name| is_same_name(&title, name));
     match table.used_width() {
-        Some(1)
-            if ["time", "timestamp", "seconds"]
-                .iter()
-                .any(|name| is_same_name(title.trim(), name)) =>
-        {
-            Err(file.place.at_line(1, "").error(
-                "there are times, but no column of rates; a Mahimahi trace has no such title",
-            ))
-        }
+        Some(1) if is_of_times => Err(file
+            .place
+            .at_line(1, "")
+            .error("there are times, but no column of rates; a Mahimahi trace has no such title")),
         Some(1) => read_packets(&table, scale),
         Some(3..) => Err(table.header_error(
             "expected on every line either a time in ms, or seconds and Mbit/s; \
              other tables need a row of column names",
         )),
         _ => {
-            let columns =
-                Columns { time: 0, end: None, rate: 1, unit: rate_unit(&title), overlap: 0.0 };
-            join(columns.read(&table, format)?, scale).map_err(|cause| file.place.error(cause))
+            let samples = Columns::unnamed(&title).read(&table, format)?;
+            join(samples, scale).map_err(|cause| file.place.error(cause))
         }
     }
 }
@@ -166,109 +112,6 @@ fn read_packets(table: &Table, scale: f64) -> Result<RateTrace, InputError> {
     trace.ok_or_else(|| table.header_error("at this scale nothing would be carried"))
 }
 
-fn words(title: &str) -> impl Iterator<Item = &str> {
-    title.split(|c: char| !c.is_alphanumeric() && c != '/')
-}
-
-/// In bits a second. Letter case counts here, as it tells `MB/s` from `Mb/s`.
-fn rate_unit(title: &str) -> Option<f64> {
-    let units = words(title).filter(|word| word.starts_with(char::is_alphabetic));
-    let unit = units.filter_map(|word| format!("1{word}").parse::<BitRate>().ok()).next()?;
-    Some(unit.bits_per_second() as f64)
-}
-
-/// The first title that has the best of these words.
-fn find_column<'a>(titles: impl Iterator<Item = &'a str> + Clone, hints: &[&str]) -> Option<usize> {
-    hints.iter().find_map(|hint| {
-        titles
-            .clone()
-            .position(|title| words(&title.to_lowercase()).any(|word| word.starts_with(hint)))
-    })
-}
-
-struct Columns {
-    time: usize,
-    end: Option<usize>,
-    rate: usize,
-    /// What the file says of its rates, in bits a second.
-    unit: Option<f64>,
-    /// By how many seconds the time may go back.
-    overlap: f64,
-}
-
-impl Columns {
-    fn named(table: &Table, format: &Format) -> Result<Self, InputError> {
-        let column = |named: &Option<String>, key: &str, hints| match named {
-            Some(name) => table.require(&[name]),
-            None => find_column(table.titles(), hints).ok_or_else(|| {
-                table.header_error(format!(
-                    "cannot tell which column has the {key}; \
-                     name it, as in {{ file = \"…\", {key} = \"COLUMN\" }}"
-                ))
-            }),
-        };
-        let time = column(&format.time, "time", TIME_WORDS)?;
-        let rate = column(&format.rate, "rate", RATE_WORDS)?;
-        let end = match &format.end {
-            Some(name) => Some(table.require(&[name])?),
-            None => table
-                .find(&[&table.title(time).to_lowercase().replace("start", "end")])?
-                .filter(|column| *column != time),
-        };
-        Ok(Self { time, end, rate, unit: rate_unit(table.title(rate)), overlap: MOST_OVERLAP })
-    }
-
-    fn read(&self, table: &Table, format: &Format) -> Result<Vec<Sample>, InputError> {
-        let unit = format.unit.or(self.unit).unwrap_or(1e6);
-        let time_unit = words(table.title(self.time)).find_map(Span::unit_nanos);
-        let time_unit = format.time_unit.or(time_unit.map(|nanos| nanos as f64 / 1e9));
-        if time_unit.is_none() && table.rows().len() > 0 && table.has_serial_dates(self.time) {
-            return Err(table.header_error(
-                "its times look like a spreadsheet's dates, in days; \
-                 name their unit, as in { file = \"…\", time_unit = \"d\" }",
-            ));
-        }
-        let is_dated = table.rows().next().is_some_and(|first| first.is_date(self.time));
-        let dates = [self.time].into_iter().chain(self.end).flat_map(|column| table.column(column));
-        let order = is_dated.then(|| DateOrder::for_intervals(dates)).flatten();
-
-        let (mut samples, mut origin): (Vec<Sample>, Option<NaiveDateTime>) = (Vec::new(), None);
-        let mut time = |row: Row<'_>, column| match row.quantity::<Span>(column) {
-            _ if is_dated => (row.date(column, order))
-                .map(|time| (time - *origin.get_or_insert(time)).as_seconds_f64()),
-            Some(time) => Ok(time.as_secs_f64()),
-            None => Ok(row.number(column, 0.0..=1e19)? * time_unit.unwrap_or(1.0)),
-        };
-        for row in table.rows() {
-            let sample = Sample {
-                time: time(row, self.time)?,
-                end: self.end.map(|column| time(row, column)).transpose()?,
-                rate: read_rate(row, self.rate, unit)?,
-            };
-            if samples.last().is_some_and(|last| sample.time < last.time - self.overlap)
-                || sample.end.is_some_and(|end| end < sample.time)
-            {
-                return Err(row.error(BACKWARDS));
-            }
-            samples.push(sample);
-        }
-        Ok(samples)
-    }
-}
-
-/// In bits a second. The field may have a unit of its own.
-fn read_rate(row: Row<'_>, column: usize, unit: f64) -> Result<f64, InputError> {
-    let (text, own) = (row.text(column), row.quantity::<BitRate>(column));
-    // No `BitRate` is zero.
-    let after_zero =
-        text.strip_prefix('0').map(|rest| rest.trim_start_matches(['0', '.', ',', ' ']));
-    match own {
-        Some(rate) => Ok(rate.bits_per_second() as f64),
-        None if after_zero.is_some_and(|unit| rate_unit(unit).is_some()) => Ok(0.0),
-        None => Ok(row.number(column, 0.0..=1e15)? * unit),
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -284,7 +127,7 @@ mod tests {
     fn every_form_gives_the_same_rates() {
         for text in [
             "0 1.6\n1 0\n2 8",
-            "A drive\n0,0 1,6\n1,0 0\n2,0 8",
+            "A bit of a drive\n0,0 1,6\n1,0 0\n2,0 8",
             "Measured in kbit/s on a bus\n0 1600\n1 0\n2 8000",
             "time kbps\n0 1600\n1 0\n2 8000",
             "Details,Values\ntime,rate (MB/s)\n0,0.2\n1,0\n2,1",

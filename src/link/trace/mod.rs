@@ -1,6 +1,9 @@
 //! A rate that changes in steps, and starts again at its end.
 
+mod columns;
 mod file;
+
+use columns::Format;
 
 use crate::{
     input::{InputError, Settings},
@@ -32,11 +35,11 @@ impl RateTrace {
         if !settings.is_table(key) {
             return settings
                 .file(key)?
-                .map(|file| file::read(&file, &file::Format::default()))
+                .map(|file| file::read(&file, &Format::default()))
                 .transpose();
         }
         let table = settings.table(key)?;
-        let format = file::Format::read(&table)?;
+        let format = Format::read(&table)?;
         table.require::<String>("file", "\"rates.log\"")?;
         let offset = table.get_or("offset", Span::ZERO)?;
         table
@@ -100,6 +103,17 @@ impl RateTrace {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::input::{Document, Files, Place};
+
+    #[test]
+    fn a_unit_may_be_an_amount() {
+        let toml = "trace = { file = 'f', unit = '10kbit/s', time_unit = '100ms' }";
+        let files = Files::bundled([("f".to_owned(), "0 1\n10 2".into())].into());
+        let document = Document::parse(toml, Place::named("t"), files).unwrap();
+        let trace = RateTrace::read(&document.settings(), "trace").unwrap().unwrap();
+        let rate = |millis| trace.rate_at(Time::ZERO + Span::from_millis(millis));
+        assert_eq!([999, 1_000].map(rate), [10e3, 20e3]);
+    }
 
     /// 1,000 bit/s for a second, nothing for two, 3,000 bit/s for one, and nothing for one.
     #[test]

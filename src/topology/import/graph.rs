@@ -96,7 +96,11 @@ impl Graph {
             }
         }
         if measured > 0 {
-            self.notes.insert(format!("took the delay of {measured} link(s) from the great-circle distance at 200 km/ms, {LEAST_DELAY} at least"), Vec::new());
+            let warning = format!(
+                "took the delay of {measured} link(s) from the great-circle distance \
+                 at 200 km/ms, {LEAST_DELAY} at least"
+            );
+            self.notes.insert(warning, Vec::new());
         }
         let mut known: Vec<_> = self.links.values().filter_map(|link| link.delay).collect();
         known.sort_unstable();
@@ -111,7 +115,11 @@ impl Graph {
             }
             if self.links[index].delay.is_none() {
                 self.links[index].delay = Some(usual);
-                self.note(format!("assumed a delay of {usual}{why} for links without a delay or geographic coordinates"), title);
+                let warning = format!(
+                    "assumed a delay of {usual}{why} for links without a delay \
+                     or geographic coordinates"
+                );
+                self.note(warning, title);
             }
         }
     }

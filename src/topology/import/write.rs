@@ -98,8 +98,10 @@ pub(super) fn topology(mut graph: Graph, source: &str) -> (String, Vec<String>) 
     });
 
     let mut body = format!(
-        "format = {FORMAT}\nseed = 1\nduration = \"60s\"\nwarmup = \"10s\"\n\n[catalog]\ncontents = 10000\nzipf = 0.8\nsize = \"1KB\"\n\n\
-         [nodes]\n{user} = {{ kind = \"ndn-consumer\", count = {}, rate = \"5/s\" }}\n{origin} = {{ kind = \"origin\", count = {} }}\n",
+        "format = {FORMAT}\nseed = 1\nduration = \"60s\"\nwarmup = \"10s\"\n\n\
+         [catalog]\ncontents = 10000\nzipf = 0.8\nsize = \"1KB\"\n\n\
+         [nodes]\n{user} = {{ kind = \"ndn-consumer\", count = {}, rate = \"5/s\" }}\n\
+         {origin} = {{ kind = \"origin\", count = {} }}\n",
         consumers.len(),
         origins.len(),
     );

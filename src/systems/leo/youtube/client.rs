@@ -42,7 +42,9 @@ impl Client {
                 "--api: `{api}` must begin with https://, or with http:// for this machine"
             ));
         } else if key.is_empty() || !key.bytes().all(|byte| byte.is_ascii_graphic()) {
-            return Err("put a key for the YouTube Data API v3, with no spaces, in the variable YOUTUBE_API_KEY".into());
+            let cause = "put a key for the YouTube Data API v3, with no spaces, \
+                         in the variable YOUTUBE_API_KEY";
+            return Err(cause.into());
         }
         // ring, as for QUIC: aws-lc-rs would add minutes to the build.
         #[allow(deprecated)]

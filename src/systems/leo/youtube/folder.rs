@@ -40,7 +40,9 @@ impl Folder {
                 ))
                 .into())
         } else if found["queries"] != wanted["queries"] {
-            Err(file.place.error("this collection has other concepts or queries; give the same again, or another --out").into())
+            let cause = "this collection has other concepts or queries; \
+                         give the same again, or another --out";
+            Err(file.place.error(cause).into())
         } else {
             Ok(Self(path.to_owned()))
         }

@@ -54,7 +54,9 @@ fn run(input: &[&OsStr], stdin: &[u8], output: &str) -> Result<Vec<u8>, String> 
 
 fn cannot_start(error: std::io::Error) -> String {
     match error.kind() {
-        ErrorKind::NotFound => "real media needs the program ffmpeg on the PATH; install it, as with `apt install ffmpeg` or `brew install ffmpeg`".into(),
+        ErrorKind::NotFound => "real media needs the program ffmpeg on the PATH; \
+                                install it, as with `apt install ffmpeg` or `brew install ffmpeg`"
+            .into(),
         _ => format!("cannot run ffmpeg: {error}"),
     }
 }

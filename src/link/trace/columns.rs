@@ -1,0 +1,182 @@
+//! Which columns of a rate trace hold its times and rates, and in which units.
+
+use std::str::FromStr;
+
+use chrono::NaiveDateTime;
+
+use crate::{
+    input::{DateOrder, InputError, Row, Settings, Table, is_same_name},
+    units::{BitRate, Span, UnitError},
+};
+
+/// Loggers that start a new file can go back by so many seconds.
+const MOST_OVERLAP: f64 = 1.0;
+pub(super) const BACKWARDS: &str = "the time goes backwards here";
+
+/// How the titles of columns begin, the likeliest first.
+const TIME_WORDS: &[&str] = &["time", "sec", "start", "date"];
+const RATE_WORDS: &[&str] =
+    &["download", "throughput", "rate", "bitrate", "bandwidth", "mbps", "mbit", "kbps", "kbit"];
+
+#[derive(Debug, Default)]
+pub(super) struct Format {
+    time: Option<String>,
+    end: Option<String>,
+    rate: Option<String>,
+    /// In bits a second, and in seconds.
+    unit: Option<f64>,
+    time_unit: Option<f64>,
+    pub(super) scale: Option<f64>,
+}
+
+impl Format {
+    pub(super) fn read(settings: &Settings<'_>) -> Result<Self, InputError> {
+        let (unit, time_unit) =
+            (read_unit::<BitRate>(settings, "unit")?, read_unit::<Span>(settings, "time_unit")?);
+        Ok(Self {
+            time: settings.get("time")?,
+            end: settings.get("end")?,
+            rate: settings.get("rate")?,
+            unit: unit.map(|unit| unit.bits_per_second() as f64),
+            time_unit: time_unit.map(Span::as_secs_f64),
+            scale: settings.within("scale", 1e-6..=1e6)?,
+        })
+    }
+
+    pub(super) fn names_rate(&self, row: Row<'_>) -> bool {
+        match &self.rate {
+            Some(name) => row.fields().any(|title| is_same_name(title, name)),
+            None => row.is_words() && find_column(row.fields(), RATE_WORDS).is_some(),
+        }
+    }
+}
+
+/// A unit such as `ms`, or an amount such as `100ns`.
+fn read_unit<T>(settings: &Settings<'_>, key: &str) -> Result<Option<T>, InputError>
+where
+    T: FromStr<Err = UnitError>,
+{
+    let parse = |text: String| match text.starts_with(char::is_alphabetic) {
+        true => format!("1{text}").parse(),
+        false => text.parse(),
+    };
+    settings.get(key)?.map(parse).transpose().map_err(|cause| settings.error(key, cause))
+}
+
+/// In seconds and bits a second.
+pub(super) struct Sample {
+    pub(super) time: f64,
+    pub(super) end: Option<f64>,
+    pub(super) rate: f64,
+}
+
+fn words(title: &str) -> impl Iterator<Item = &str> {
+    title.split(|c: char| !c.is_alphanumeric() && c != '/')
+}
+
+/// In bits a second. Letter case counts here, as it tells `MB/s` from `Mb/s`.
+fn rate_unit(title: &str) -> Option<f64> {
+    let units = words(title).filter(|word| word.starts_with(char::is_alphabetic));
+    let unit = units.filter_map(|word| format!("1{word}").parse::<BitRate>().ok()).next()?;
+    Some(unit.bits_per_second() as f64)
+}
+
+/// The first title that has the best of these words.
+fn find_column<'a>(titles: impl Iterator<Item = &'a str> + Clone, hints: &[&str]) -> Option<usize> {
+    hints.iter().find_map(|hint| {
+        titles
+            .clone()
+            .position(|title| words(&title.to_lowercase()).any(|word| word.starts_with(hint)))
+    })
+}
+
+pub(super) struct Columns {
+    time: usize,
+    end: Option<usize>,
+    rate: usize,
+    /// What the file says of its rates, in bits a second.
+    unit: Option<f64>,
+    /// By how many seconds the time may go back.
+    overlap: f64,
+}
+
+impl Columns {
+    /// Seconds and rates, below a title that may name the unit.
+    pub(super) fn unnamed(title: &str) -> Self {
+        let unit = words(title)
+            .filter(|word| !word.starts_with("bit") || word.contains('/'))
+            .find_map(rate_unit);
+        Self { time: 0, end: None, rate: 1, unit, overlap: 0.0 }
+    }
+
+    pub(super) fn named(table: &Table, format: &Format) -> Result<Self, InputError> {
+        let column = |named: &Option<String>, key: &str, hints| match named {
+            Some(name) => table.require(&[name]),
+            None => find_column(table.titles(), hints).ok_or_else(|| {
+                table.header_error(format!(
+                    "cannot tell which column has the {key}; \
+                     name it, as in {{ file = \"…\", {key} = \"COLUMN\" }}"
+                ))
+            }),
+        };
+        let time = column(&format.time, "time", TIME_WORDS)?;
+        let rate = column(&format.rate, "rate", RATE_WORDS)?;
+        let end = match &format.end {
+            Some(name) => Some(table.require(&[name])?),
+            None => table
+                .find(&[&table.title(time).to_lowercase().replace("start", "end")])?
+                .filter(|column| *column != time),
+        };
+        Ok(Self { time, end, rate, unit: rate_unit(table.title(rate)), overlap: MOST_OVERLAP })
+    }
+
+    pub(super) fn read(&self, table: &Table, format: &Format) -> Result<Vec<Sample>, InputError> {
+        let unit = format.unit.or(self.unit).unwrap_or(1e6);
+        let time_unit = words(table.title(self.time)).find_map(Span::unit_nanos);
+        let time_unit = format.time_unit.or(time_unit.map(|nanos| nanos as f64 / 1e9));
+        if time_unit.is_none() && table.rows().len() > 0 && table.has_serial_dates(self.time) {
+            return Err(table.header_error(
+                "its times look like a spreadsheet's dates, in days; \
+                 name their unit, as in { file = \"…\", time_unit = \"d\" }, or \"s\"",
+            ));
+        }
+        let is_dated = table.rows().next().is_some_and(|first| first.is_date(self.time));
+        let dates = [self.time].into_iter().chain(self.end).flat_map(|column| table.column(column));
+        let order = is_dated.then(|| DateOrder::for_intervals(dates)).flatten();
+
+        let (mut samples, mut origin): (Vec<Sample>, Option<NaiveDateTime>) = (Vec::new(), None);
+        let mut time = |row: Row<'_>, column| match row.quantity::<Span>(column) {
+            _ if is_dated => (row.date(column, order))
+                .map(|time| (time - *origin.get_or_insert(time)).as_seconds_f64()),
+            Some(time) => Ok(time.as_secs_f64()),
+            None => Ok(row.number(column, 0.0..=1e19)? * time_unit.unwrap_or(1.0)),
+        };
+        for row in table.rows() {
+            let sample = Sample {
+                time: time(row, self.time)?,
+                end: self.end.map(|column| time(row, column)).transpose()?,
+                rate: read_rate(row, self.rate, unit)?,
+            };
+            if samples.last().is_some_and(|last| sample.time < last.time - self.overlap)
+                || sample.end.is_some_and(|end| end < sample.time)
+            {
+                return Err(row.error(BACKWARDS));
+            }
+            samples.push(sample);
+        }
+        Ok(samples)
+    }
+}
+
+/// In bits a second. The field may have a unit of its own.
+fn read_rate(row: Row<'_>, column: usize, unit: f64) -> Result<f64, InputError> {
+    let (text, own) = (row.text(column), row.quantity::<BitRate>(column));
+    // No `BitRate` is zero.
+    let after_zero =
+        text.strip_prefix('0').map(|rest| rest.trim_start_matches(['0', '.', ',', ' ']));
+    match own {
+        Some(rate) => Ok(rate.bits_per_second() as f64),
+        None if after_zero.is_some_and(|unit| rate_unit(unit).is_some()) => Ok(0.0),
+        None => Ok(row.number(column, 0.0..=1e15)? * unit),
+    }
+}
