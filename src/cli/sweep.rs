@@ -1,14 +1,11 @@
 //! `cachemu sweep`.
 
-use std::{
-    collections::BTreeSet, num::NonZero, path::PathBuf, thread::available_parallelism,
-    time::Instant,
-};
+use std::{num::NonZero, path::PathBuf, thread::available_parallelism, time::Instant};
 
 use super::{Failure, Verbosity, output, progress::Progress, run::interruptible};
 use crate::{
     input::printable,
-    sweep::{Request, Results, Shard, Study, SweepFolder, overview, probe, run_all},
+    sweep::{Request, Results, Shard, Study, SweepFolder, overview, probe},
     topology::Registry,
 };
 
@@ -17,9 +14,6 @@ const EXAMPLES: &str = "Examples:
   cachemu sweep edge --vary edge.k=3,5 --vary catalog.zipf=0.4,0.8,1.2 --seeds 5 --out zipf
 
 Give the same command again to resume a sweep that was stopped.";
-
-/// How many different warnings and errors of runs are logged. The report has all the errors.
-const MAX_LOGGED: usize = 10;
 
 /// Run every combination of some values with several seeds, or a study
 #[derive(Debug, clap::Args)]
@@ -83,29 +77,9 @@ pub(super) fn run(args: &Args, registry: &Registry, verbosity: Verbosity) -> Res
         done => tracing::info!("resuming: {done} of {planned} runs are done"),
     }
     let progress = Progress::of_runs(planned - to_do.len(), planned, verbosity.quiet);
-    let (stop, mut logged, mut saved) =
-        (interrupt.child_token(), [BTreeSet::new(), BTreeSet::new()], Ok(()));
-    let made = run_all(&study, &to_do, jobs, registry, &stop, |(record, warnings)| {
-        let mut is_news = |kind: usize, text: &String| {
-            logged[kind].len() < MAX_LOGGED && logged[kind].insert(text.clone())
-        };
-        warnings.iter().filter(|text| is_news(0, text)).for_each(|text| tracing::warn!("{text}"));
-        match saved.clone().and_then(|()| folder.add(&record)) {
-            Ok(failure) => failure.iter().filter(|text| is_news(1, text)).for_each(|text| {
-                output::note(&format!(
-                    "error: {}",
-                    printable(text.lines().next().unwrap_or_default())
-                ))
-            }),
-            Err(error) => (saved, ()) = (Err(error), stop.cancel()),
-        }
-        progress.count();
-    });
+    let completed = folder.complete(&study, jobs, registry, &interrupt, || progress.count());
     drop(progress);
-    made.map_err(Failure::system)?;
-    saved
-        .and_then(|()| folder.save(&[]))
-        .map_err(|error| Failure::Failed(format!("{error}; the same command resumes the sweep")))?;
+    completed.map_err(Failure::Failed)?;
     if let left @ 1.. = folder.results.missing().len() {
         output::note(&format!(
             "{left} of {planned} runs are left; the same command resumes the sweep"

@@ -5,7 +5,7 @@ use serde_json::Value;
 use crate::{
     cluster::{Coordinator, RunError},
     engine::{COMMANDS, Direction, Model, NodeId},
-    report::{Align, metrics_table, number, table},
+    report::{Align, clip, metrics_table, number, table},
 };
 
 /// Longer lists end with a count of what is left out.
@@ -15,14 +15,6 @@ pub(super) fn help() -> String {
     let rows = COMMANDS.map(|(_, usage, effect)| vec![usage.to_owned(), effect.to_owned()]);
     let note = "NODES, A and B are names, groups or globs: es3, es, es1*, es1,es2";
     format!("{}\n{note}", table(&rows, &[]))
-}
-
-fn clip(mut rows: Vec<Vec<String>>) -> Vec<Vec<String>> {
-    if rows.len() > MAX_ROWS + 1 {
-        let more = rows.split_off(MAX_ROWS).len();
-        rows.push(vec![format!("… {more} more")]);
-    }
-    rows
 }
 
 /// Neighbours of one group that are doing alike share a line.
@@ -49,7 +41,7 @@ pub(super) fn nodes(
         };
         vec![names, kind.clone(), status.to_string(), place.unwrap_or_default().to_owned()]
     };
-    let mut text = table(&clip(nodes.chunk_by(alike).map(line).collect()), &[]);
+    let mut text = table(&clip(nodes.chunk_by(alike).map(line).collect(), MAX_ROWS), &[]);
 
     let is_broken = |way: Direction| coordinator.state().way(way).is_broken();
     let ways = nodes.iter().flat_map(|node| &network.nodes[node.index()].ports);
@@ -62,7 +54,7 @@ pub(super) fn nodes(
             _ => None,
         }
     };
-    for row in clip(links.into_iter().filter_map(cut).collect()) {
+    for row in clip(links.into_iter().filter_map(cut).collect(), MAX_ROWS) {
         text += &format!("\n{}", row[0]);
     }
     Ok(text)
@@ -104,8 +96,8 @@ fn describe(shown: &Value) -> Vec<String> {
                 let row = |item: &Value| first.keys().map(|column| cell(&item[column])).collect();
                 let rows =
                     [first.keys().cloned().collect()].into_iter().chain(items.iter().map(row));
-                let body =
-                    table(&clip(rows.collect()), &[Align::Right; 16]).replace('\n', "\n    ");
+                let body = table(&clip(rows.collect(), MAX_ROWS), &[Align::Right; 16])
+                    .replace('\n', "\n    ");
                 lists.push(format!("  {key}:\n    {body}"));
             }
             Some((_, None)) => facts.push(vec![format!("  {key}"), "none".into()]),

@@ -17,7 +17,7 @@ use crate::{
 const FILES: [&str; 4] = [TOPOLOGY, TIMELINE, PAGE, SUMMARY];
 const TOPOLOGY: &str = "topology.toml";
 const TIMELINE: &str = "timeline.csv";
-const PAGE: &str = "report.html";
+pub(super) const PAGE: &str = "report.html";
 const SUMMARY: &str = "summary.json";
 /// It marks the folder of a sweep.
 pub(crate) const SWEEP_FILE: &str = "sweep.json";
@@ -28,6 +28,11 @@ pub(crate) struct Folder {
     path: PathBuf,
     /// Keeps other runs out until the results are saved.
     _lock: File,
+}
+
+/// Whether a run has been saved whole in this folder.
+pub(crate) fn holds_run(folder: &Path) -> bool {
+    folder.join(SUMMARY).exists()
 }
 
 impl Folder {

@@ -19,17 +19,32 @@ pub(crate) fn sky_json(network: &Network, from: Option<[f64; 2]>, at: Time) -> O
     let (constellation, Skipped { stale, decayed, repeated }) =
         (&sky.constellation, sky.constellation.skipped());
     let shells = constellation.satellites.chunk_by(|a, b| a.shell == b.shell).map(|members| {
-        let mean = |figure: usize| members.iter().map(|member| member.figures()[figure]).sum::<f64>() / members.len() as f64;
-        json!({"satellites": members.len(), "altitude_km": rounded(mean(0) / 1e3), "inclination": rounded(mean(1)), "period_s": rounded(mean(2))})
+        let [altitude, inclination, period] = [0, 1, 2].map(|figure| {
+            members.iter().map(|member| member.figures()[figure]).sum::<f64>()
+                / members.len() as f64
+        });
+        json!({
+            "satellites": members.len(),
+            "altitude_km": rounded(altitude / 1e3),
+            "inclination": rounded(inclination),
+            "period_s": rounded(period),
+        })
     });
     let in_view = from.map(|[latitude, longitude]| {
         let site = constellation.site(Vector::towards(latitude, longitude));
-        let sight = |(index, position)| Some((site.sees(position, sky.least_sine, 0.0)?, site.elevation(position), index));
-        let mut seen: Vec<_> = constellation.positions(at.as_secs_f64()).enumerate().filter_map(sight).collect();
+        let sight = |(index, position)| {
+            Some((site.sees(position, sky.least_sine, 0.0)?, site.elevation(position), index))
+        };
+        let mut seen: Vec<_> =
+            constellation.positions(at.as_secs_f64()).enumerate().filter_map(sight).collect();
         seen.sort_by(|a, b| a.0.total_cmp(&b.0));
         let row = |(metres, elevation, index): (f64, f64, usize)| {
-            let (node, name) = (network.name(sky.node(index)), &constellation.satellites[index].name);
-            json!({"node": node, "name": name, "elevation": rounded(elevation), "distance_km": rounded(metres / 1e3)})
+            json!({
+                "node": network.name(sky.node(index)),
+                "name": constellation.satellites[index].name,
+                "elevation": rounded(elevation),
+                "distance_km": rounded(metres / 1e3),
+            })
         };
         seen.into_iter().map(row).collect::<Vec<_>>()
     });

@@ -32,6 +32,15 @@ pub(crate) fn table(rows: &[Vec<String>], aligns: &[Align]) -> String {
     lines.join("\n")
 }
 
+/// Keeps so many rows, and then one that counts the rest. That row never stands for just one.
+pub(crate) fn clip(mut rows: Vec<Vec<String>>, kept: usize) -> Vec<Vec<String>> {
+    if rows.len() > kept + 1 {
+        let more = rows.drain(kept..).count();
+        rows.push(vec![format!("… and {more} more")]);
+    }
+    rows
+}
+
 /// A count with its thousands marked, or another number to four significant digits.
 pub(crate) fn number(figure: Figure) -> String {
     match figure {

@@ -33,6 +33,20 @@ impl Choice {
     }
 }
 
+pub(super) fn check_distinct(choices: &[Choice]) -> Result<(), String> {
+    let mut choices_with_earlier =
+        choices.iter().enumerate().map(|(index, choice)| (choice, &choices[..index]));
+    match choices_with_earlier
+        .find(|(choice, earlier)| earlier.iter().any(|other| other.key == choice.key))
+    {
+        Some((choice, _)) => Err(format!(
+            "`{}` is there twice; give all its values at once, between commas",
+            choice.key
+        )),
+        None => Ok(()),
+    }
+}
+
 /// Splits at the commas that are outside brackets, braces and quotation marks.
 fn split(text: &str) -> Result<Vec<String>, String> {
     let (mut values, mut start, mut depth, mut quote) = (Vec::new(), 0, 0usize, None);

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Results, choice::Choice, statistics::Estimate, study::Outline};
+use super::{Results, choice::Choice, outline::Outline, statistics::Estimate};
 use crate::{
     input::{FromSetting, InputError, Scalar, Settings},
     report::Tone,

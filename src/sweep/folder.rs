@@ -4,39 +4,46 @@ use std::{
     collections::BTreeSet,
     fs::{File, OpenOptions},
     io::{self, BufRead, BufReader, Read, Write},
-    path::{Path, PathBuf},
+    path::Path,
 };
 
 use serde::{Deserialize, Serialize};
+use tokio_util::sync::CancellationToken;
 
 use super::{
-    Results, Shard, Study, page::sweep_page, plan::Plan, results::Record, runner::Probed, tables,
+    Results, Shard, Study,
+    page::sweep_page,
+    plan::Plan,
+    results::Record,
+    runner::{Probed, run_all},
+    tables,
 };
 use crate::{
     input::{DataFile, InputError, Place, read_versioned},
     report::{Folder, SWEEP_FILE},
     save::SaveError,
+    topology::Registry,
 };
 
 /// The version of sweep.json, runs.jsonl and the tables.
 const FORMAT: u64 = 1;
 const JOURNAL: &str = "runs.jsonl";
 const MAX_LINE: u64 = 16 << 20;
-/// How many missing parts are named.
-const MAX_GAPS: usize = 50;
+/// How many different warnings, and errors, of runs are logged. The report has all the errors.
+const MAX_LOGGED: usize = 10;
 /// It is written last, and only when no run is missing.
-const RESULTS: &str = "results.csv";
+pub(super) const RESULTS: &str = "results.csv";
 const OUTPUTS: [&str; 3] = [RESULTS, "means.csv", "report.html"];
 
 #[derive(Serialize, Deserialize)]
-struct Manifest {
+pub(super) struct Manifest {
     format: u64,
-    shard: Shard,
+    pub(super) shard: Shard,
     #[serde(flatten)]
-    plan: Plan,
+    pub(super) plan: Plan,
 }
 
-fn place(path: &Path) -> Place {
+pub(super) fn place(path: &Path) -> Place {
     Place::named(path.display().to_string())
 }
 
@@ -44,7 +51,7 @@ pub(crate) fn holds_sweep(folder: &Path) -> bool {
     folder.join(SWEEP_FILE).exists()
 }
 
-fn read_manifest(folder: &Path) -> Result<Manifest, InputError> {
+pub(super) fn read_manifest(folder: &Path) -> Result<Manifest, InputError> {
     let file = DataFile::open(&folder.join(SWEEP_FILE))?;
     let manifest: Manifest = read_versioned(&file, FORMAT)?;
     match manifest.plan.is_sound() {
@@ -54,7 +61,7 @@ fn read_manifest(folder: &Path) -> Result<Manifest, InputError> {
 }
 
 /// Returns the length of the whole lines. A sweep that is killed may leave part of one.
-fn read_journal(
+pub(super) fn read_journal(
     folder: &Path,
     mut take: impl FnMut(&Record) -> Result<(), String>,
 ) -> Result<u64, InputError> {
@@ -110,7 +117,11 @@ impl SweepFolder {
         Self::resume(path, results, force)
     }
 
-    fn resume(path: &Path, mut results: Results, force: bool) -> Result<Self, SaveError> {
+    pub(super) fn resume(
+        path: &Path,
+        mut results: Results,
+        force: bool,
+    ) -> Result<Self, SaveError> {
         let (folder, mut length) = (Folder::for_sweep(path)?, 0);
         let advice = "name another folder, or add --force to start afresh";
         if holds_sweep(path) && !force {
@@ -148,8 +159,44 @@ impl SweepFolder {
         })
     }
 
+    /// Makes the runs that are to do, `jobs` at a time, until interrupted, and then saves what there is.
+    pub(crate) fn complete(
+        &mut self,
+        study: &Study,
+        jobs: usize,
+        registry: &Registry,
+        interrupt: &CancellationToken,
+        on_run: impl Fn(),
+    ) -> Result<(), String> {
+        let (stop, mut added) = (interrupt.child_token(), Ok(()));
+        let (mut warnings, mut errors) = (BTreeSet::new(), BTreeSet::new());
+        let is_news = |logged: &mut BTreeSet<_>, text: &String| {
+            logged.len() < MAX_LOGGED && logged.insert(text.clone())
+        };
+        run_all(study, &self.results.to_do(), jobs, registry, &stop, |(record, theirs)| {
+            for text in theirs.iter().filter(|text| is_news(&mut warnings, text)) {
+                tracing::warn!("{text}");
+            }
+            match added.clone().and_then(|()| self.add(&record)) {
+                Ok(Some(text)) if is_news(&mut errors, &text) => {
+                    tracing::error!("{}", text.lines().next().unwrap_or_default());
+                }
+                Ok(_) => {}
+                Err(error) => {
+                    added = Err(error);
+                    stop.cancel();
+                }
+            }
+            on_run();
+        })
+        .map_err(|error| format!("cannot start: {error}"))?;
+        added
+            .and_then(|()| self.save(&[]))
+            .map_err(|error| format!("{error}; the same command resumes the sweep"))
+    }
+
     /// Keeps a run. Returns its description and error, if it has one.
-    pub(crate) fn add(&mut self, record: &Record) -> Result<Option<String>, SaveError> {
+    pub(super) fn add(&mut self, record: &Record) -> Result<Option<String>, SaveError> {
         let path = self.folder.path().join(JOURNAL);
         if self.results.add(record).map_err(|cause| place(&path).error(cause))? {
             let line =
@@ -165,7 +212,7 @@ impl SweepFolder {
     }
 
     /// Writes the report, and the tables too if no run is missing. `gaps` say which are.
-    pub(crate) fn save(&self, gaps: &[String]) -> Result<(), SaveError> {
+    pub(super) fn save(&self, gaps: &[String]) -> Result<(), SaveError> {
         // The journal has been cut since these were written, and they may be all that is left.
         if !self.results.missing().is_empty() && self.folder.path().join(RESULTS).exists() {
             return Ok(());
@@ -179,88 +226,4 @@ impl SweepFolder {
         }
         Ok(())
     }
-}
-
-/// The runs of several folders together, with a sentence on each part that they lack.
-///
-/// They are saved in `out`. A folder that is alone, with no `out`, gets its own report anew.
-pub(crate) fn merge(
-    folders: &[PathBuf],
-    out: Option<&Path>,
-    force: bool,
-) -> Result<(Results, Vec<String>), SaveError> {
-    let manifests: Vec<_> =
-        folders.iter().map(|folder| read_manifest(folder)).collect::<Result<_, _>>()?;
-    let mut results = Results::new(manifests[0].plan.clone(), Shard::WHOLE);
-    for (folder, manifest) in folders.iter().zip(&manifests) {
-        if let Some(part) = manifest.plan.differs_from(&results.plan) {
-            return Err(place(folder)
-                .error(format!(
-                    "its sweep differs from that of {} in its {part}",
-                    folders[0].display()
-                ))
-                .into());
-        }
-        read_journal(folder, |record| results.add(record).map(drop))?;
-    }
-    let gaps = gaps(&results, folders, &manifests);
-    let empty = |shard| Results::new(results.plan.clone(), shard);
-    match (out, folders) {
-        (None, [folder]) => {
-            SweepFolder::resume(folder, empty(manifests[0].shard), false)?.save(&[])?
-        }
-        (None, _) => {}
-        (Some(out), _) => {
-            let is_source = out.canonicalize().is_ok_and(|out| {
-                folders.iter().any(|folder| folder.canonicalize().is_ok_and(|folder| folder == out))
-            });
-            if is_source {
-                return Err(place(out)
-                    .error("--out must not be one of the folders that are read")
-                    .into());
-            }
-            if out.join(RESULTS).exists() && !force {
-                return Err(SaveError::exists(&out.join(RESULTS)));
-            }
-            let mut target = SweepFolder::resume(out, empty(Shard::WHOLE), force)?;
-            for folder in folders {
-                let mut added = Ok(());
-                read_journal(folder, |record| {
-                    added = added.clone().and_then(|()| target.add(record).map(drop));
-                    Ok(())
-                })?;
-                added?;
-            }
-            // It may have held the missing runs from an earlier merge.
-            let gaps = self::gaps(&target.results, folders, &manifests);
-            target.save(&gaps)?;
-            return Ok((target.results, gaps));
-        }
-    }
-    Ok((results, gaps))
-}
-
-fn gaps(results: &Results, folders: &[PathBuf], manifests: &[Manifest]) -> Vec<String> {
-    let (missing, mut gaps) = (BTreeSet::from_iter(results.missing()), Vec::new());
-    let lacks =
-        |shard: Shard| shard.runs(&results.plan).filter(|run| missing.contains(run)).count();
-    for (folder, Manifest { shard, .. }) in
-        folders.iter().zip(manifests).filter(|(_, manifest)| lacks(manifest.shard) > 0)
-    {
-        let part = if *shard == Shard::WHOLE { String::new() } else { format!(" (shard {shard})") };
-        let (lacking, planned) = (lacks(*shard), shard.runs(&results.plan).count());
-        gaps.push(format!("{}{part} lacks {lacking} of its {planned} runs", folder.display()));
-    }
-    for count in BTreeSet::from_iter(manifests.iter().map(|manifest| manifest.shard.count)) {
-        let shards = (1..=count).map(|number| Shard { number, count });
-        let absent = shards.filter(|shard| {
-            manifests.iter().all(|manifest| manifest.shard != *shard) && lacks(*shard) > 0
-        });
-        gaps.extend(absent.map(|shard| format!("shard {shard} is missing")));
-    }
-    if gaps.len() > MAX_GAPS {
-        let more = gaps.drain(MAX_GAPS..).count();
-        gaps.push(format!("and {more} more"));
-    }
-    gaps
 }

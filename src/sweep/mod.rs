@@ -3,7 +3,10 @@
 mod builtin;
 mod choice;
 mod claims;
+mod draft;
 mod folder;
+mod merge;
+mod outline;
 mod page;
 mod plan;
 mod plots;
@@ -14,9 +17,10 @@ mod study;
 mod tables;
 
 pub(crate) use builtin::{STUDIES, built_in_study};
-pub(crate) use folder::{SweepFolder, holds_sweep, merge};
+pub(crate) use folder::{SweepFolder, holds_sweep};
+pub(crate) use merge::merge;
 pub(crate) use page::overview;
 pub(crate) use plan::Shard;
 pub(crate) use results::Results;
-pub(crate) use runner::{check_values, probe, run_all};
+pub(crate) use runner::{check_values, probe};
 pub(crate) use study::{Request, Study};

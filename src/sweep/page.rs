@@ -1,20 +1,12 @@
 //! A sweep's report, as a page and as text.
 
 use super::{Results, Shard, plan::Grid, tables::means};
-use crate::report::{Page, table};
+use crate::report::{Page, clip, table};
 
 const MAX_CHARTS: usize = 48;
-const MAX_ROWS: usize = 2_000;
-const MAX_PRINTED_ROWS: usize = 60;
-
-/// Ends a table with a row that says how many more there are.
-fn clip(mut rows: Vec<Vec<String>>, limit: usize) -> Vec<Vec<String>> {
-    if rows.len() > limit + 1 {
-        let more = rows.drain(limit + 1..).count();
-        rows.push(vec![format!("… and {more} more")]);
-    }
-    rows
-}
+/// These two count the header.
+const MAX_ROWS: usize = 2_001;
+const MAX_PRINTED_ROWS: usize = 61;
 
 fn seeds(grid: &Grid) -> String {
     match grid.seeds {

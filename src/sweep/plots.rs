@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 use super::{
     Results,
     choice::{Choice, shown},
+    outline::Outline,
     plan::Grid,
-    study::Outline,
 };
 use crate::{
     input::{InputError, Settings},
@@ -135,11 +135,14 @@ impl Plot {
                 .or_default();
             panel.entry(grid.describe(cell, line_axes.iter().copied())).or_default().push(cell);
         }
-        let mut charts = Vec::new();
+        let is_count = |metric: &String| {
+            results.rows.keys().any(|run| results.figure(*run, metric).is_count())
+        };
+        let (counts, mut charts) = (Vec::from_iter(self.y.iter().map(is_count)), Vec::new());
         for (panel, lines) in &panels {
             let values: Vec<_> = lines[0].iter().map(|cell| grid.values(*cell)[x]).collect();
             let (across, x_label, places) = self.across(&values);
-            for metric in &self.y {
+            for (metric, &is_count) in self.y.iter().zip(&counts) {
                 let line = |(name, cells): (&String, &Vec<usize>)| {
                     let point = |(cell, x): (&usize, &f64)| {
                         let estimate = results.estimate(self.grid, *cell, metric);
@@ -153,8 +156,6 @@ impl Plot {
                     points.sort_by(|a, b| a.x.total_cmp(&b.x));
                     Line { name: name.clone(), points }
                 };
-                let is_count =
-                    results.rows.keys().any(|run| results.figure(*run, metric).is_count());
                 let (y_label, log_y) = (
                     self.y_label.clone().unwrap_or_else(|| metric_label(metric, is_count)),
                     results.plan.is_geometric(metric),

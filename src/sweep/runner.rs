@@ -97,7 +97,7 @@ pub(crate) fn check_values(study: &Study, registry: &Registry) -> Result<(), Inp
 }
 
 /// A run's record, with its topology's warnings.
-pub(crate) type Ended = (Record, Vec<String>);
+pub(super) type Ended = (Record, Vec<String>);
 
 /// Gives `None` if it was stopped.
 fn run_one(
@@ -141,7 +141,7 @@ fn run_one(
 }
 
 /// Makes the runs on `jobs` threads, until `stop` is cancelled, and hands each to `take` as it ends.
-pub(crate) fn run_all(
+pub(super) fn run_all(
     study: &Study,
     runs: &[usize],
     jobs: usize,

@@ -4,8 +4,10 @@ use std::path::Path;
 
 use super::{
     STUDIES, built_in_study,
-    choice::Choice,
+    choice::{Choice, check_distinct},
     claims::Claim,
+    draft::Draft,
+    outline::Outline,
     plan::{Grid, MAX_RUNS, Plan},
     plots::Plot,
 };
@@ -27,156 +29,6 @@ pub(crate) struct Request {
     pub(crate) first_seed: Option<u64>,
     pub(crate) full: bool,
     pub(crate) plot: Vec<String>,
-}
-
-/// A grid while it is being read, with where each part was written.
-#[derive(Debug, Clone)]
-pub(super) struct Draft {
-    name: String,
-    topology: Topology,
-    set: Vec<(String, Origin)>,
-    vary: Vec<(Choice, Origin)>,
-    seeds: usize,
-}
-
-impl Draft {
-    fn vary(&mut self, choice: Choice, origin: Origin) -> Result<(), InputError> {
-        if choice.key == "seed" {
-            return Err(origin
-                .place
-                .error("the seed is varied by --seeds N, or by `seeds` in a study"));
-        }
-        match self.vary.iter_mut().find(|(other, _)| other.key == choice.key) {
-            Some(entry) => *entry = (choice, origin),
-            None => self.vary.push((choice, origin)),
-        }
-        Ok(())
-    }
-
-    /// A key that was varied keeps its column, with one value.
-    fn set(&mut self, assignment: String, origin: Origin) -> Result<(), InputError> {
-        match assignment.split_once('=').map(|(key, value)| (key.trim(), value.trim())) {
-            Some((key, value)) if self.vary.iter().any(|(choice, _)| choice.key == key) => {
-                self.vary(Choice { key: key.into(), values: vec![value.into()] }, origin)
-            }
-            _ => {
-                self.set.push((assignment, origin));
-                Ok(())
-            }
-        }
-    }
-
-    /// Lays a table's `seeds`, `set` and `vary` over what there is.
-    fn read(&mut self, settings: &Settings<'_>, folder: &Path) -> Result<(), InputError> {
-        let origin = |key| Origin { place: settings.place_of(key), folder: folder.into() };
-        self.seeds = settings
-            .within("seeds", 1..=MAX_RUNS as u64)?
-            .map_or(self.seeds, |seeds| seeds as usize);
-        for assignment in settings.list::<String>("set")?.unwrap_or_default() {
-            self.set(assignment, origin("set"))?;
-        }
-        let choices = settings.list("vary")?.unwrap_or_default();
-        check_distinct(&choices).map_err(|cause| settings.error("vary", cause))?;
-        choices.into_iter().try_for_each(|choice| self.vary(choice, origin("vary")))
-    }
-
-    fn base(&self) -> Topology {
-        self.set.iter().cloned().fold(self.topology.clone(), |topology, (assignment, origin)| {
-            topology.set_from(assignment, origin)
-        })
-    }
-
-    /// The topology of the cell that has these values.
-    pub(super) fn cell(&self, values: &[&str]) -> Topology {
-        self.vary.iter().zip(values).fold(self.base(), |topology, ((choice, origin), value)| {
-            topology.vary(&choice.key, value, origin.clone())
-        })
-    }
-}
-
-fn check_distinct(choices: &[Choice]) -> Result<(), String> {
-    let mut choices_with_earlier =
-        choices.iter().enumerate().map(|(index, choice)| (choice, &choices[..index]));
-    match choices_with_earlier
-        .find(|(choice, earlier)| earlier.iter().any(|other| other.key == choice.key))
-    {
-        Some((choice, _)) => Err(format!(
-            "`{}` is there twice; give all its values at once, between commas",
-            choice.key
-        )),
-        None => Ok(()),
-    }
-}
-
-/// What a study's plots and claims can name: each grid at its usual and its full size.
-#[derive(Debug)]
-pub(super) struct Outline(Vec<[Draft; 2]>);
-
-impl Outline {
-    pub(super) fn grids(&self, settings: &Settings<'_>) -> Result<Vec<usize>, InputError> {
-        let names = self.0.iter().map(|[grid, _]| grid.name.as_str());
-        let find = |name: &String| {
-            names
-                .clone()
-                .position(|other| other == name)
-                .ok_or_else(|| settings.error("grid", unknown("grid", name, names.clone())))
-        };
-        match settings.list::<String>("grid")? {
-            Some(given) if !given.is_empty() => given.iter().map(find).collect(),
-            _ if self.0.len() == 1 => Ok(vec![0]),
-            _ => Err(settings.table_error("`grid` is missing, and the study has several")),
-        }
-    }
-
-    /// The values that a key takes at either size.
-    pub(super) fn axis(&self, grid: usize, key: &str) -> Result<Choice, String> {
-        let all = self.0[grid].iter().flat_map(|draft| &draft.vary).map(|(choice, _)| choice);
-        let values: Vec<_> = all
-            .clone()
-            .filter(|choice| choice.key == key)
-            .flat_map(|choice| choice.values.clone())
-            .collect();
-        match values.is_empty() {
-            true => Err(unknown(
-                "varied key",
-                key,
-                self.0[grid][1].vary.iter().map(|(choice, _)| choice.key.as_str()),
-            )),
-            false => Ok(Choice { key: key.into(), values }),
-        }
-    }
-
-    /// The choices under `key`, whose values each of the grids must take.
-    pub(super) fn choices(
-        &self,
-        settings: &Settings<'_>,
-        key: &str,
-        grids: &[usize],
-    ) -> Result<Vec<Choice>, InputError> {
-        let choices: Vec<Choice> = settings.list(key)?.unwrap_or_default();
-        check_distinct(&choices).map_err(|cause| settings.error(key, cause))?;
-        for (choice, grid) in
-            choices.iter().flat_map(|choice| grids.iter().map(move |grid| (choice, *grid)))
-        {
-            let axis = self.axis(grid, &choice.key).map_err(|cause| settings.error(key, cause))?;
-            if let Some(value) = choice.values.iter().find(|value| axis.position(value).is_none()) {
-                return Err(settings.error(
-                    key,
-                    format!("the grid does not give `{}` the value `{value}`", axis.key),
-                ));
-            }
-        }
-        Ok(choices)
-    }
-
-    pub(super) fn metrics(settings: &Settings<'_>, key: &str) -> Result<Vec<String>, InputError> {
-        match settings.list(key)? {
-            Some(metrics) if !metrics.is_empty() => Ok(metrics),
-            _ => Err(settings.table_error(format!(
-                "`{key}` is missing; add a line such as {key} = \"ndn.hit_ratio\""
-            ))),
-        }
-    }
 }
 
 /// A sweep that is ready to run.
@@ -236,14 +88,7 @@ impl Study {
         } else if request.full {
             return Err(place.error("--full is for studies, and this is a topology"));
         } else {
-            let topology = Topology::open(path)?;
-            study.drafts.push(Draft {
-                name: String::new(),
-                topology,
-                set: Vec::new(),
-                vary: Vec::new(),
-                seeds: 1,
-            });
+            study.drafts.push(Draft::new("", Topology::open(path)?));
         }
         study.apply(request)?;
         match study.plan.runs() > MAX_RUNS {
@@ -289,8 +134,7 @@ impl Study {
             }
             let topology =
                 Topology::open_in(folder, &file).map_err(|error| named.error("topology", error))?;
-            let mut usual =
-                Draft { name: name.into(), topology, set: Vec::new(), vary: Vec::new(), seeds: 1 };
+            let mut usual = Draft::new(name, topology);
             [root, &own].into_iter().try_for_each(|settings| usual.read(settings, folder))?;
             let mut full = usual.clone();
             [root, &own]

@@ -138,3 +138,15 @@ fn every_command_has_an_example_and_completes_in_each_shell() {
     assert_contains(&desk.run("completions cmd").expect(2).stderr, "bash");
     assert_contains(&desk.run("--version").expect(0).stdout, env!("CARGO_PKG_VERSION"));
 }
+
+#[test]
+fn training_says_why_a_series_has_no_errors() {
+    let desk = Desk::new();
+    let days: String = (1..=20).map(|day| format!("2020-01-{day:02},{day},{day}\n")).collect();
+    desk.write("t.csv", format!("Day,a,b\n{days}2020-01-21,5,\n"));
+    let train = |slots| {
+        desk.run(&format!("d2d train t.csv --epochs 0 --hold-out {slots}")).expect(0).stdout
+    };
+    assert_contains(&train(1), "every slot held out is missing");
+    assert!(!train(2).contains("is missing"));
+}

@@ -180,3 +180,15 @@ fn output_that_nobody_reads_is_no_error_and_output_that_does_not_fit_is_one() {
         desk.shell(&format!("exec \"$CACHEMU\" {mistake} 2>/dev/full")).wait().expect(2);
     }
 }
+
+#[test]
+fn answers_to_a_sent_frame_that_do_not_fit_are_an_error() {
+    let desk = Desk::new();
+    let mut gateway = desk.start(
+        "run ndn-gateway --live --set nodes.a.listen=udp://127.0.0.1:0 --set nodes.b.listen=",
+    );
+    let (address, frame) =
+        (gateway.wait_for("listens on "), r#"{"type":"interest","name":"/content/1/seg=0"}"#);
+    let send = format!("exec \"$CACHEMU\" wire send {address} '{frame}' --wait 100s >/dev/full");
+    assert_contains(&desk.shell(&send).wait().expect(1).stderr, "cannot write to standard output");
+}

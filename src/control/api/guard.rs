@@ -86,8 +86,11 @@ fn admit(request: &Request, LocalAddress(local): LocalAddress, token: &str) -> R
         uri.query().unwrap_or_default().split('&').find_map(|pair| pair.strip_prefix("token="));
     // A script's imports cannot carry a header, but they do keep its path.
     let in_path = uri.path().strip_prefix("/assets/").and_then(|rest| rest.split('/').next());
-    match [bearer.map(|(_, shown)| shown), in_query, in_path].into_iter().flatten().any(|shown| shown.as_bytes().ct_eq(token.as_bytes()).into()) {
-        true => Ok(()),
-        false => Err(Refusal(StatusCode::UNAUTHORIZED, "this needs the run's token: open the address that the run printed, or send `Authorization: Bearer TOKEN`".into())),
+    let mut shown = [bearer.map(|(_, shown)| shown), in_query, in_path].into_iter().flatten();
+    if shown.any(|shown| shown.as_bytes().ct_eq(token.as_bytes()).into()) {
+        return Ok(());
     }
+    let cause = "this needs the run's token: open the address that the run printed, \
+                 or send `Authorization: Bearer TOKEN`";
+    Err(Refusal(StatusCode::UNAUTHORIZED, cause.into()))
 }

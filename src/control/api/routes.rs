@@ -17,7 +17,11 @@ use serde_json::{Value, json};
 use tokio::sync::broadcast::error::RecvError;
 
 use super::{Site, assets, guard::guard, prometheus, sky};
-use crate::{control::live::News, engine::COMMANDS};
+use crate::{
+    control::live::News,
+    engine::{COMMANDS, Channel},
+    link::Track,
+};
 
 /// A description takes the run's own thread, so one request may ask for only so many.
 const MAX_DESCRIBED: usize = 256;
@@ -81,6 +85,11 @@ async fn command(State(site): Shared, body: Bytes) -> Result<Json<Value>, Refusa
 
 async fn topology(State(site): Shared) -> Json<Value> {
     let (model, network) = (&site.model, &site.model.network);
+    let waypoints = |track: &Track| {
+        Vec::from_iter(
+            track.waypoints().iter().map(|(at, point)| [at.as_secs_f64(), point.x, point.y]),
+        )
+    };
     let node = |node| {
         let program = model.program(node);
         let group = network
@@ -94,10 +103,12 @@ async fn topology(State(site): Shared) -> Json<Value> {
             "role": program.role,
             "label": program.label,
             "takes_get": program.takes_get,
-            "track": network.track(node).map(|track| track.waypoints().iter().map(|(at, point)| [at.as_secs_f64(), point.x, point.y]).collect::<Vec<_>>()),
+            "track": network.track(node).map(waypoints),
         })
     };
     let link = |way| [network.sender(way).index(), network.receiver(way).0.index()];
+    let radios = network.channels.iter().filter(|channel| network.has_radio(channel.stations[0]));
+    let radio = |Channel { name, coverage, stations, .. }: &Channel| json!({"name": name, "range_m": coverage.range, "stations": stations});
     let figures = model.schema.total_figures(&model.schema.empty_totals(), false);
     Json(json!({
         "name": site.name,
@@ -106,11 +117,7 @@ async fn topology(State(site): Shared) -> Json<Value> {
         "warmup_s": model.warm.as_secs_f64(),
         "nodes": network.nodes().map(node).collect::<Vec<_>>(),
         "links": network.directions().step_by(2).map(link).collect::<Vec<_>>(),
-        "channels": network.channels.iter().filter(|channel| network.has_radio(channel.stations[0])).map(|channel| json!({
-            "name": channel.name,
-            "range_m": channel.coverage.range,
-            "stations": channel.stations,
-        })).collect::<Vec<_>>(),
+        "channels": radios.map(radio).collect::<Vec<_>>(),
         "metrics": figures.keys().collect::<Vec<_>>(),
         "counters": figures.keys().filter(|name| model.schema.is_count(name)).collect::<Vec<_>>(),
         "commands": COMMANDS.map(|(_, usage, effect)| json!({"usage": usage, "effect": effect})),
