@@ -32,6 +32,13 @@ fn the_cap_stops_a_legal_topology_that_needs_more() {
     assert_contains(&ended.stderr, "memory allocation of");
 }
 
+#[test]
+fn a_plan_takes_no_memory_for_each_pair_of_a_content_and_a_server() {
+    let sizes =
+        "--set catalog.contents=200000 --set nodes.es.count=256 --set nodes.es.capacity=10000";
+    run_capped(&Desk::new(), &format!("edge plan {sizes} --set edge.insertion=always")).expect(0);
+}
+
 /// The command, in which `#` is each of the two values; the place; and the limit as the message has it.
 #[rustfmt::skip]
 const ARGUMENTS: &[(&str, [&str; 2], &str, &str)] = &[

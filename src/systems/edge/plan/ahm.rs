@@ -1,5 +1,7 @@
 //! AHM: how many chunks of each content to place, if they could be placed once and for all.
 
+use std::{cmp::Reverse, collections::BinaryHeap};
+
 /// The dynamic programme is exact, but its table has a cell per content and slot.
 const MAX_CELLS: usize = 10_000_000;
 
@@ -64,14 +66,18 @@ fn dynamic_programme(shares: &[f64], chances: &[f64], k: usize, slots: usize) ->
 fn greedy(shares: &[f64], chances: &[f64], mut slots: usize) -> Vec<usize> {
     let bundle = best_bundle(chances, chances.len() - 1);
     let steps = [(0, bundle)].into_iter().chain((bundle + 1..chances.len()).map(|y| (y - 1, y)));
-    let mut offers = Vec::new();
-    for (from, to) in steps {
-        let gain = (chances[to] - chances[from]) / (to - from) as f64;
-        offers.extend(shares.iter().enumerate().map(|(m, share)| (share * gain, m, from, to)));
-    }
-    offers.sort_by(|a, b| b.0.total_cmp(&a.0));
+    // Each step is worth most to the most popular, so only its next offer is kept: all of them would
+    // be contents times servers. The bits of numbers from zero up are in their order.
+    let offer = |from: usize, to: usize, content: usize| {
+        let gain = (chances[to] - chances[from]).max(0.0) / (to - from) as f64;
+        Some(((shares.get(content)? * gain).to_bits(), Reverse(from), to, content))
+    };
+    let mut offers: BinaryHeap<_> = steps.filter_map(|(from, to)| offer(from, to, 0)).collect();
     let mut chunks = vec![0; shares.len()];
-    for (_, content, from, to) in offers {
+    while slots > 0
+        && let Some((_, Reverse(from), to, content)) = offers.pop()
+    {
+        offers.extend(offer(from, to, content + 1));
         if chunks[content] == from && to - from <= slots {
             chunks[content] = to;
             slots -= to - from;
