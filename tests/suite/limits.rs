@@ -206,6 +206,14 @@ fn a_data_file_that_asks_for_too_much_is_refused() {
         desk.write("f", format!("Time,x\n{}", times.map(|time| format!("{time},1\n")).concat()));
         check_refusal(&desk, "d2d read f", "f:5", "5000000 steps");
     }
+    // 5,040 rows a minute apart, and one 100,000 minutes after the first.
+    let minutes =
+        (0..5_040).map(|n| format!("01-{:02} {:02}:{:02}", n / 1_440 + 1, n / 60 % 24, n % 60));
+    let rows = minutes
+        .chain(["03-10 10:40".into()])
+        .map(|time| format!("2000-{time}{}\n", ",1".repeat(500)));
+    desk.write("f", format!("Time{}\n{}", repeat(",x#", 500), rows.collect::<String>()));
+    check_refusal(&desk, "d2d read f", "f: ", "50000000 values");
     for hidden in [1_025, 1_000_000_000] {
         let names = ["weight_ih_l0", "weight_hh_l0", "bias_ih_l0", "bias_hh_l0", "weight", "bias"];
         let tensors = names.map(|name| {
