@@ -90,6 +90,7 @@ pub(super) fn run(args: &Args, registry: &Registry, verbosity: Verbosity) -> Res
         args.out.as_ref().map(|path| Folder::prepare(path, &scenario, args.force)).transpose()?;
     let (runtime, interrupt) = interruptible()?;
     let launch = Launch {
+        logs_faults: true,
         processes: args.processes,
         threads: args.threads.into(),
         crew: CrewOptions {

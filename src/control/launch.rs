@@ -39,6 +39,8 @@ pub(crate) struct Launch<'a> {
     pub(crate) folder: Option<&'a Folder>,
     pub(crate) force: bool,
     pub(crate) is_live: bool,
+    /// Not among the many runs of a sweep.
+    pub(crate) logs_faults: bool,
 }
 
 impl Launch<'_> {
@@ -56,6 +58,7 @@ impl Launch<'_> {
             processes: Processes::Count(1),
             threads: 1,
             crew,
+            logs_faults: false,
             pcap: None,
             pcap_nodes: &[],
             folder: None,
@@ -94,7 +97,7 @@ impl Launch<'_> {
         };
         // Only a run that does start takes the place of earlier files.
         let mut run = Run::unstarted(scenario, coordinator);
-        run.is_live = self.is_live;
+        (run.is_live, run.logs_faults) = (self.is_live, self.logs_faults);
         if let Some(file) = pcap {
             run.capture =
                 Some(Capture::new(file.stream()?, &run.scenario, &captured, WIRESHARK_SNAP_LEN)?);

@@ -76,6 +76,7 @@ pub struct Run {
     outside_frames: u64,
     /// A live run outlives its workers, and keeps `notices`.
     pub(super) is_live: bool,
+    pub(super) logs_faults: bool,
     pub(super) notices: Vec<Notice>,
 }
 
@@ -108,6 +109,7 @@ impl Run {
             saved: BTreeMap::new(),
             outside_frames: 0,
             is_live: false,
+            logs_faults: true,
             notices: Vec::new(),
         }
     }
@@ -340,7 +342,9 @@ impl Run {
             Command::Metrics => return Ok(metrics_table(&self.figures(false)?)),
             Command::Help => return Ok(look::help()),
             Command::Fault(fault) => {
-                tracing::info!("{line}");
+                if self.logs_faults {
+                    tracing::info!("{line}");
+                }
                 if let Fault::Up(nodes) = fault
                     && let Some(node) =
                         nodes.iter().find(|node| coordinator.state().has_crashed(**node))

@@ -162,14 +162,22 @@ fn links(
         [from, to, rest @ ..] if *to != "->" && !to.contains('=') => (from, to, true, rest),
         _ => return Err(misuse()),
     };
-    let mut directions = between(&network.select(from)?, &network.select(to)?, network);
+    let (senders, receivers) = (network.select(from)?, network.select(to)?);
+    let mut directions = between(&senders, &receivers, network);
     if both_ways {
         directions.extend(directions.clone().into_iter().map(Direction::reverse));
     }
     directions.sort_unstable();
     directions.dedup();
     if directions.is_empty() {
-        return Err(format!("there is no link between `{from}` and `{to}`"));
+        let channel = |node: &NodeId| network.station(*node).map(|station| station.channel);
+        let hint = match [&senders, &receivers].map(|nodes| nodes.iter().find_map(channel)) {
+            [Some(a), Some(b)] if a == b => {
+                "; the air between them cannot be cut or changed, but `down` silences a node"
+            }
+            _ => "",
+        };
+        return Err(format!("there is no link between `{from}` and `{to}`{hint}"));
     }
     Ok((directions, rest.iter().map(|word| (*word).to_owned()).collect()))
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::narrow;
-use crate::units::{BitRate, ByteSize, Frequency, Metres, Probability, Span};
+use crate::units::{BitRate, ByteSize, Frequency, Metres, Probability, Span, could_mark_thousands};
 
 /// A setting's value as it was written.
 #[derive(Debug, Clone, PartialEq)]
@@ -54,7 +54,11 @@ impl FromSetting for bool {
 
 impl FromSetting for f64 {
     fn from_setting(value: &Scalar) -> Result<Self, String> {
-        match narrow(&value.to_string()).trim().parse::<f64>() {
+        let text = narrow(&value.to_string()).trim().to_owned();
+        if could_mark_thousands(&text) {
+            return Err(format!("`{value}` has a comma, which could mark decimals or thousands"));
+        }
+        match text.replacen(',', ".", 1).parse::<f64>() {
             Ok(number) if number.is_finite() => Ok(number),
             _ => Err(format!("`{value}` is not a finite number")),
         }

@@ -171,6 +171,11 @@ impl<F: Fn(usize) -> Place> Builder<F> {
 fn lookalike(text: &str, offset: usize) -> Option<&'static str> {
     let start = text.get(..offset)?.rfind('\n').map_or(0, |end| end + 1);
     let line = text[start..].lines().next()?;
+    if line.split('"').skip(1).step_by(2).any(|quoted| quoted.contains(":\\")) {
+        return Some(
+            "between double quotes a backslash is an escape; write a path with / or in single quotes",
+        );
+    }
     let unquoted = line.split(['"', '\'']).step_by(2).flat_map(str::chars);
     unquoted.take_while(|c| *c != '#').find_map(|c| match c {
         '\u{A0}' | '\u{202F}' => Some("this line has a no-break space; type a plain one"),

@@ -49,6 +49,16 @@ impl DataFile {
     }
 }
 
+fn path_hint(written: &str) -> &'static str {
+    if written.starts_with('~') {
+        "; only a shell expands ~, so write the folder out"
+    } else if written.contains(|c: char| c == '\\' || c.is_control()) {
+        "; write a path with /, not with backslashes"
+    } else {
+        ""
+    }
+}
+
 /// Finds data files and keeps those it found, so that they can be saved or sent to a worker.
 #[derive(Debug, Default)]
 pub(crate) struct Files {
@@ -83,8 +93,9 @@ impl Files {
             return Ok((DataFile { place, bytes }, path.to_owned()));
         };
         let (written, path) = (path, start.unwrap_or(folder).join(path));
-        let bytes = read_file(&path, MAX_DATA_FILE)
-            .map_err(|cause| format!("cannot read `{}`: {cause}", path.display()))?;
+        let bytes = read_file(&path, MAX_DATA_FILE).map_err(|cause| {
+            format!("cannot read `{}`: {cause}{}", path.display(), path_hint(written))
+        })?;
         self.hashes
             .borrow_mut()
             .insert(written.into(), format!("{:032x}", xxhash_rust::xxh3::xxh3_128(&bytes)));

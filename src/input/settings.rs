@@ -3,7 +3,7 @@
 use std::{fmt, ops::RangeInclusive};
 
 use super::{
-    DataFile, Files, FromSetting, InputError, Place,
+    DataFile, Files, FromSetting, InputError, Place, Scalar,
     document::{Item, Table, Value, join},
     narrow, unknown,
 };
@@ -91,6 +91,28 @@ impl<'a> Settings<'a> {
             }
             value => Ok(value),
         }
+    }
+
+    /// Like [`Self::require`], for a value that must lie in `range`.
+    pub(crate) fn require_within<T>(
+        &self,
+        key: &str,
+        range: RangeInclusive<T>,
+        example: &str,
+    ) -> Result<T, InputError>
+    where
+        T: FromSetting + PartialOrd + fmt::Display,
+    {
+        self.within(key, range)?.map_or_else(|| self.require(key, example), Ok)
+    }
+
+    /// A unit such as `ms`, or an amount such as `100ns`, if `key` is set.
+    pub(crate) fn unit<T: FromSetting>(&self, key: &str) -> Result<Option<T>, InputError> {
+        let parse = |text: String| {
+            let one = if text.starts_with(char::is_alphabetic) { "1" } else { "" };
+            T::from_setting(&Scalar::Text(format!("{one}{text}")))
+        };
+        self.get(key)?.map(parse).transpose().map_err(|cause| self.error(key, cause))
     }
 
     /// The option that `key` names, in any letter case, if it is set.

@@ -1,6 +1,6 @@
 //! A medium that stations share, as `[channels.NAME]` describes it.
 
-use super::{CsmaSettings, LinkSettings};
+use super::{CsmaSettings, LINK_KEYS, LinkSettings};
 use crate::{
     input::{InputError, Settings},
     units::Span,
@@ -20,7 +20,16 @@ pub(crate) enum Access {
 impl Access {
     pub(crate) fn read(settings: &Settings<'_>) -> Result<Self, InputError> {
         match settings.choice("access", &[("csma", true), ("range", false)])?.unwrap_or(true) {
-            true => CsmaSettings::read(settings).map(Self::Csma),
+            true => {
+                let is_foreign =
+                    |key: &&str| !["rate", "queue"].contains(key) && settings.contains(key);
+                if let Some(key) = LINK_KEYS.into_iter().chain(["rate_trace"]).find(is_foreign) {
+                    let cause =
+                        "a CSMA channel does not take it; remove it, or say access = \"range\"";
+                    return Err(settings.error(key, cause));
+                }
+                CsmaSettings::read(settings).map(Self::Csma)
+            }
             false => LinkSettings::read(settings).map(Self::Range),
         }
     }

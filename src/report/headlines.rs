@@ -69,5 +69,9 @@ pub(super) fn headlines(summary: &Summary) -> Vec<String> {
                 if is_synthetic { " The demand matrix is synthetic." } else { "" },
             ));
     }
+    if summary.value("leo.no_satellite") > Some(0.0) {
+        let times = count("leo.no_satellite");
+        lines.push(format!("{times} times, a cell or a gateway had no satellite in view."));
+    }
     lines
 }

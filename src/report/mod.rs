@@ -34,4 +34,5 @@ pub(crate) use sky::{sky_json, sky_text};
 pub(crate) use spreadsheet::to_csv;
 pub use summary::{Summary, Verdict};
 pub(crate) use text::{Align, clip, metrics_table, number, table};
+pub(crate) use tiers::stack_tiers;
 pub(crate) use timeline::Timeline;

@@ -9,10 +9,13 @@ const MAX_LABEL: usize = 48;
 
 type Rows = Vec<Vec<String>>;
 
-/// Whether the topology stacks systems, so that tiers say more than its terminals' hit ratio.
-pub(super) fn are_stacked(summary: &Summary) -> bool {
-    let has = |name: &str| summary.metrics.contains_key(name);
+/// Whether a topology that `has` these metrics stacks systems, so that tiers say more than its terminals' hit ratio.
+pub(crate) fn stack_tiers(has: impl Fn(&str) -> bool) -> bool {
     has("served.own") && (has("edge.queries") || has("leo.probes"))
+}
+
+pub(super) fn are_stacked(summary: &Summary) -> bool {
+    stack_tiers(|metric| summary.metrics.contains_key(metric))
 }
 
 fn percent(share: Option<f64>) -> String {
@@ -32,16 +35,34 @@ fn header(before: &[&str], after: &[&str]) -> Vec<String> {
 pub(super) fn headline(summary: &Summary) -> String {
     let count =
         |name: &str| number(summary.metrics.get(name).copied().unwrap_or(Figure::Undefined));
-    let [own, neighbour, edge, router, satellite, origin] =
-        TIERS.map(|tier| percent(summary.value(&format!("served.{tier}_ratio"))));
+    let sources = [
+        ("their own caches", "d2d.requests"),
+        ("neighbours", "d2d.requests"),
+        ("edge servers", "edge.queries"),
+        ("routers", "ndn.interests"),
+        ("satellites", "leo.probes"),
+        ("the origin", "d2d.requests"),
+    ];
+    let share = |(tier, (source, needs)): (&str, (&str, &str))| {
+        let share = summary.value(&format!("served.{tier}_ratio"))?;
+        summary
+            .metrics
+            .contains_key(needs)
+            .then(|| format!("{} from {source}", percent(Some(share))))
+    };
+    let shares: Vec<_> = TIERS.into_iter().zip(sources).filter_map(share).collect();
+    let lines: Vec<_> = shares.chunks(3).map(|line| line.join(", ")).collect();
     let is_synthetic = summary.value("d2d.demand_is_synthetic") == Some(1.0);
     format!(
-        "Of {} requests served to terminals, {own} came from their own caches, {neighbour} from neighbours, {edge} from edge servers,\n\
-         {router} from routers, {satellite} from satellites and {origin} from the origin. {} failed, and {} were still open.{}",
-        count("d2d.completed"),
+        "Terminals made {} requests, of which {} failed and {} were still open.{}\n{}",
+        count("d2d.requests"),
         count("d2d.failed"),
         count("d2d.pending"),
         if is_synthetic { " The demand is synthetic." } else { "" },
+        match lines.is_empty() {
+            true => "None was served.".into(),
+            false => format!("The others came {}.", lines.join(",\n")),
+        },
     )
 }
 
@@ -63,37 +84,52 @@ fn by_content(summary: &Summary) -> Rows {
         .collect()
 }
 
-/// A row for the time from the warm-up's end or a fault to the next. An interval of the timeline counts where it ends.
-fn by_phase(run: &SavedRun) -> Option<Rows> {
-    let mut starts = vec![(run.warmup, "the start".to_owned())];
-    for faults in run.faults.chunk_by(|a, b| a.0 == b.0).filter(|faults| faults[0].0 >= run.warmup)
-    {
-        starts.retain(|(at, _)| *at != faults[0].0);
-        let mut label = faults.iter().map(|(_, line)| line.as_str()).collect::<Vec<_>>().join("; ");
+/// The first interval of the timeline in each phase, with what happened in it. The warm-up's end begins the first.
+fn phases(run: &SavedRun) -> Vec<(usize, String)> {
+    let interval_of = |at: Span| run.times.partition_point(|end| *end <= at.as_secs_f64());
+    let mut faults: Vec<_> =
+        run.faults.iter().map(|(at, line)| (interval_of(*at), line.as_str())).collect();
+    let first = interval_of(run.warmup);
+    faults.retain(|(interval, line)| {
+        (first..run.times.len()).contains(interval) && !line.starts_with("get ")
+    });
+    if faults.first().is_none_or(|(interval, _)| *interval > first) {
+        faults.insert(0, (first, "the start"));
+    }
+    let phase = |faults: &[(usize, &str)]| {
+        let mut label = faults.iter().map(|(_, line)| *line).collect::<Vec<_>>().join("; ");
         if let Some((end, _)) = label.char_indices().nth(MAX_LABEL) {
             label.replace_range(end.., "…");
         }
-        starts.push((faults[0].0, label));
-    }
-    if !(2..=MAX_PHASES).contains(&starts.len()) {
-        return None;
-    }
-    let row_of = |at: Span| run.times.partition_point(|end| *end <= at.as_secs_f64());
-    let mut rows = vec![header(&["from", "after", "served"], &["failed", "mean ms"])];
-    for (phase, (start, label)) in starts.iter().enumerate() {
-        let span =
-            row_of(*start)..starts.get(phase + 1).map_or(run.times.len(), |(at, _)| row_of(*at));
+        (faults[0].0, label)
+    };
+    faults.chunk_by(|a, b| a.0 == b.0).map(phase).collect()
+}
+
+/// A request counts for its tier when it is served. Those that are still open at a phase's end show what that hides.
+fn by_phase(run: &SavedRun) -> Option<Rows> {
+    let phases = Some(phases(run)).filter(|phases| (2..=MAX_PHASES).contains(&phases.len()))?;
+    let mut rows =
+        vec![header(&["from", "after", "asked", "served"], &["failed", "open", "mean ms"])];
+    for (index, (first, label)) in phases.iter().enumerate() {
+        let span = *first..phases.get(index + 1).map_or(run.times.len(), |(next, _)| *next);
         let values = |name: &str| {
             let values = column(run, name).get(span.clone()).unwrap_or(&[]);
             values.iter().map(|value| value.unwrap_or(0.0))
         };
-        let sum = |name: &str| values(name).sum::<f64>();
+        let (sum, count) =
+            (|name: &str| values(name).sum::<f64>(), |value| number(Figure::Count(value as u64)));
+        let start =
+            first.checked_sub(1).map_or(Span::ZERO, |last| Span::from_secs_f64(run.times[last]));
         let served = sum("d2d.completed");
         let waits = values("d2d.latency_ms.mean").zip(values("d2d.completed"));
         let waited: f64 = waits.map(|(mean, count)| mean * count).sum();
-        let mut row = vec![start.to_string(), label.clone(), number(Figure::Count(served as u64))];
+        let mut row = vec![start.max(run.warmup).to_string(), label.clone()];
+        row.extend([sum("d2d.requests"), served].map(count));
         row.extend(TIERS.map(|tier| percent(Some(sum(&format!("served.{tier}")) / served))));
-        row.push(number(Figure::Count(sum("d2d.failed") as u64)));
+        row.extend(
+            [sum("d2d.failed"), values("d2d.pending").next_back().unwrap_or(0.0)].map(count),
+        );
         row.push(number((served > 0.0).then(|| waited / served).into()));
         rows.push(row);
     }

@@ -20,6 +20,8 @@ use crate::{
     engine::clear_log_time,
     input::InputError,
     metrics::Figure,
+    report,
+    systems::d2d::terminal::TIERS,
     topology::{Registry, Scenario},
     units::Time,
 };
@@ -68,11 +70,13 @@ pub(crate) fn probe(study: &mut Study, registry: &Registry) -> Result<Probed, In
                 .or_else(|cause| in_last_cell().then_some(()).ok_or(place.error(cause)))?;
         }
         if study.plan.plots.iter().all(|plot| plot.grid != index) {
-            let mut metrics: Vec<_> = HEADLINES
-                .into_iter()
-                .filter(|metric| scenario.check_metric(metric).is_ok())
-                .map(String::from)
-                .collect();
+            let has = |metric: &str| scenario.check_metric(metric).is_ok();
+            let mut metrics: Vec<_> = match report::stack_tiers(has) {
+                true => TIERS.map(|tier| format!("served.{tier}_ratio")).into(),
+                false => {
+                    HEADLINES.into_iter().filter(|metric| has(metric)).map(String::from).collect()
+                }
+            };
             metrics.extend(metrics.is_empty().then(|| "net.frames_delivered".into()));
             study.plan.plots.push(Plot::usual(index, grid, metrics));
         }

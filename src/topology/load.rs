@@ -6,13 +6,14 @@
 use std::sync::Arc;
 
 use super::{
-    FORMAT, Registry, Scenario, channels, expect, external, links, nodes, schedule, sky::Blueprint,
+    FORMAT, Registry, Scenario, channels, doubts::doubts, expect, external, links, nodes, schedule,
+    sky::Blueprint,
 };
 use crate::{
     engine::{Cohort, Draft, Model, Setup, Shared, net_layout},
     input::{Document, InputError, Settings},
     metrics::Schema,
-    systems::{leo, video},
+    systems::{d2d, leo, video},
     units::{Span, Time},
     workload::{Catalog, Workload},
 };
@@ -83,7 +84,10 @@ fn read(name: &str, document: &Document, registry: &Registry) -> Result<Scenario
         programs.push(program);
         layouts.push(schema.add_layout(layout));
     }
-    if draft.cohorts.iter().any(|cohort| cohort.workload.is_some() && cohort.kind == cohort.role)
+    let fetches = |cohort: &Cohort<'_>| {
+        cohort.workload.is_some() && cohort.kind == cohort.role || cohort.kind == d2d::TERMINAL
+    };
+    if draft.cohorts.iter().any(fetches)
         && programs.iter().all(|program| program.prefixes.is_empty())
         && externals.is_empty()
     {
@@ -97,6 +101,7 @@ fn read(name: &str, document: &Document, registry: &Registry) -> Result<Scenario
         (draft, Time::ZERO + duration, Time::ZERO + warmup);
     let model =
         Model { seed, end, warm, convergence, network, catalog, schema, programs, program_of };
+    warnings.extend(doubts(&model, !externals.is_empty()));
     Ok(Scenario {
         name: name.to_owned(),
         schedule: schedule::read(&root, &model, &mut warnings)?,

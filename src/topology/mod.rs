@@ -2,6 +2,7 @@
 
 mod builtin;
 mod channels;
+mod doubts;
 mod expect;
 mod external;
 pub(crate) mod import;

@@ -3,7 +3,7 @@
 use super::Registry;
 use crate::{
     engine::{Cohort, Network, NodeId, Outage},
-    input::{InputError, Settings},
+    input::{InputError, Settings, did_you_mean},
     systems::external,
     units::{Probability, Span},
 };
@@ -42,6 +42,14 @@ pub(super) fn read<'a>(
             return Err(
                 settings.table_error(format!("the group has only {stem}1 to {stem}{count}"))
             );
+        }
+        if !settings.has("kind") {
+            let has_kind = |other: &&str| all.table(other).is_ok_and(|table| table.has("kind"));
+            let others: Vec<_> = all.keys().into_iter().filter(has_kind).collect();
+            let hint = did_you_mean(name, others).replace("; valid", "; there are");
+            return Err(settings.table_error(format!(
+                "`nodes.{name}.kind` is missing; a new table needs a line such as kind = \"edge-server\"{hint}"
+            )));
         }
         let count = count_of(&settings, counts)?;
         total += count.unwrap_or(1);

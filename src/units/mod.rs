@@ -11,6 +11,7 @@ mod size;
 mod time;
 
 pub use length::Metres;
+pub(crate) use number::could_mark_thousands;
 pub use probability::Probability;
 pub use rate::{BitRate, Frequency};
 pub use size::ByteSize;

@@ -22,7 +22,7 @@ impl<'a> Quantity<'a> {
             .find(|c: char| !(c.is_ascii_digit() || matches!(c, '.' | ',' | '_')))
             .unwrap_or(unsigned.len());
         let (mantissa, rest) = unsigned.split_at(end);
-        if mantissa.split_once(',').is_some_and(|(whole, rest)| whole != "0" && rest.len() >= 3) {
+        if could_mark_thousands(mantissa) {
             return Err(fail("has a comma, which could mark decimals or thousands"));
         }
         let mantissa = mantissa.replace('_', "").replace(',', ".");
@@ -67,9 +67,18 @@ impl<'a> Quantity<'a> {
         let text = text.trim();
         UnitError(match self.unit {
             "" => format!("`{text}` has no unit; add one of {known}"),
+            unit if unit.starts_with(char::is_alphabetic) && unit.contains(char::is_numeric) => {
+                format!("`{text}` has two numbers; write one, with one of {known}")
+            }
             unit => format!("`{text}` has the unknown unit `{unit}`; use one of {known}"),
         })
     }
+}
+
+/// As in `1,500`, but not in `1,5` or `0,125`.
+pub(crate) fn could_mark_thousands(number: &str) -> bool {
+    let is_group = |rest: &str| rest.bytes().take_while(u8::is_ascii_digit).count() >= 3;
+    number.split_once(',').is_some_and(|(whole, rest)| whole != "0" && is_group(rest))
 }
 
 fn split_exponent(text: &str) -> (i16, &str) {

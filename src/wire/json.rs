@@ -7,7 +7,9 @@ use super::{
     Envelope, Frame, Message, Probe, WireError, edge, envelope,
     ndn::{self, json as ndn_json},
     pcapng::Record,
-    route_search, video,
+    route_search,
+    routed::Routed,
+    video,
 };
 use crate::input::unknown;
 
@@ -34,7 +36,7 @@ const fn kind<M: Message>(name: &'static str) -> Kind {
 const KINDS: &[Kind] = &[
     kind::<super::face::Welcome>("welcome"),
     kind::<Probe>("probe"),
-    kind::<super::routed::Routed>("routed"),
+    kind::<Routed>("routed"),
     kind::<edge::Query>("query"),
     kind::<edge::Chunk>("chunk"),
     kind::<edge::Miss>("miss"),
@@ -89,7 +91,7 @@ pub(crate) fn describe(frame: &Frame) -> Result<Object, WireError> {
     Ok(object)
 }
 
-/// `context`, and then the frame's description, or else why it has none.
+/// `context`, and then the frame's description, or else why it has none. A routed message also says what it `carries`.
 pub(crate) fn describe_after(mut context: Object, frame: &Frame) -> Value {
     context.extend(describe(frame).unwrap_or_else(|error| {
         let facts = [
@@ -99,6 +101,12 @@ pub(crate) fn describe_after(mut context: Object, frame: &Frame) -> Value {
         ];
         facts.into_iter().map(|(key, value)| (key.to_owned(), value.into())).collect()
     }));
+    if let Ok(envelope) = Envelope::parse(frame)
+        && envelope.kind() == Routed::KIND
+        && let Ok(inner) = describe(&envelope.payload().clone().into())
+    {
+        context.insert("carries".into(), inner.into());
+    }
     context.into()
 }
 

@@ -62,7 +62,8 @@ impl Workload {
             warnings.extend(settings.unused(&["rate"], "the trace has times of its own"));
         } else {
             let rate = rate.ok_or_else(|| {
-                let cause = "this trace has no times, so it needs a pace such as rate = \"20/s\"";
+                let cause = "this trace has no times, so it needs a pace such as rate = \"20/s\"; \
+                             if a column does hold them, name it, as in columns = { time = 1 }";
                 settings.error("trace", cause)
             })?;
             let per_second = rate.per_second() * clients.max(1) as f64;
@@ -171,14 +172,9 @@ fn read_preference(settings: &Settings<'_>, categories: usize) -> Result<Arc<[f6
 }
 
 fn read_time_unit(settings: &Settings<'_>) -> Result<Option<Span>, InputError> {
-    let Some(text) = settings.get::<String>("time_unit")? else {
-        return Ok(None);
-    };
-    match Span::unit_nanos(&text).map_or_else(|| text.parse(), |n| Ok(Span::from_nanos(n))) {
-        Ok(unit) if unit > Span::ZERO => Ok(Some(unit)),
-        _ => {
-            Err(settings.error("time_unit", format!("`{text}` is no unit such as s, ms or 100ns")))
-        }
+    match settings.unit("time_unit")? {
+        Some(Span::ZERO) => Err(settings.error("time_unit", "a unit cannot be zero")),
+        unit => Ok(unit),
     }
 }
 

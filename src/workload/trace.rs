@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 use super::Catalog;
 use crate::{
     input::{DataFile, DateOrder, InputError, Row, Table, composed, did_you_mean, is_same_name},
-    units::{ByteSize, Span},
+    units::{ByteSize, Span, UnitError},
 };
 
 /// Headers that are recognised without being named, best first. Case, spaces and `_` are ignored.
@@ -68,9 +68,32 @@ pub(super) fn content_id(name: &str) -> u64 {
 
 /// The name and the unit of a title such as `time (ms)` or `timestamp_us`.
 fn split_time_unit(title: &str) -> (&str, Option<Span>) {
-    let split = title.trim_end_matches([')', ']']).rsplit_once([' ', '_', '(', '[', '/']);
-    let unit = split.and_then(|(name, unit)| Some((name, Span::unit_nanos(unit)?)));
+    let unit = split_unit(title).and_then(|(name, unit)| Some((name, Span::unit_nanos(unit)?)));
     unit.map_or((title, None), |(name, nanos)| (name, Some(Span::from_nanos(nanos))))
+}
+
+/// The name and the unit in bytes of a title such as `size (KB)` or `size_kib`.
+fn split_size_unit(title: &str) -> (&str, Option<Result<ByteSize, UnitError>>) {
+    let is_unit = |unit: &str| format!("1{}", unit.to_uppercase()).parse::<ByteSize>().is_ok();
+    match split_unit(title)
+        .filter(|(_, unit)| unit.starts_with(char::is_alphabetic) && is_unit(unit))
+    {
+        Some((name, unit)) => (name, Some(format!("1{unit}").parse())),
+        None => (title, None),
+    }
+}
+
+fn split_unit(title: &str) -> Option<(&str, &str)> {
+    title.trim_end_matches([')', ']']).rsplit_once([' ', '_', '(', '[', '/'])
+}
+
+/// Whether a comment is a header. Between spaces it could be a sentence, so then every word must be a known name.
+fn names_columns(table: &Table, comment: Row<'_>) -> bool {
+    let is_among = |title, names: &[&str]| names.iter().any(|name| is_same_name(title, name));
+    let is_known = |title| is_among(title, &[ID_HEADERS, TIME_HEADERS, SIZE_HEADERS].concat());
+    comment.is_words()
+        && comment.fields().any(|title| is_among(title, ID_HEADERS))
+        && (table.is_delimited() || comment.fields().all(is_known))
 }
 
 impl Format {
@@ -101,7 +124,17 @@ impl Format {
                 ));
                 (titles, false)
             }
-            None if first.width() == 1 => (0, has(first, ID_HEADERS)),
+            None if first.width() == 1 && has(first, ID_HEADERS) => (0, true),
+            None if first.width() == 1 => {
+                let is_number = |row: Row<'_>| row.text(0).parse::<f64>().is_ok();
+                let is_header = first.is_words()
+                    && table.rows().len() > 1
+                    && table.rows().skip(1).all(is_number);
+                warnings.extend(is_header.then(|| {
+                    format!("`{}` was taken for a header, as all else is numbers", first.text(0))
+                }));
+                (0, is_header)
+            }
             None => (0, first.is_words()),
         };
         table.start_at(start, is_header)
@@ -111,13 +144,15 @@ impl Format {
         let find = |names: &[&str]| {
             let position = |name: &&str| {
                 let is_named = |title| is_same_name(title, name);
-                (table.titles().position(is_named))
-                    .or_else(|| table.titles().position(|title| is_named(split_time_unit(title).0)))
+                let has_unit = |title| {
+                    is_named(split_time_unit(title).0) || is_named(split_size_unit(title).0)
+                };
+                table.titles().position(is_named).or_else(|| table.titles().position(has_unit))
             };
             names.iter().find_map(position)
         };
         let usual = match (table.titles().next(), width) {
-            (None, 1) => [Some(0), None, None],
+            (_, 1) => [Some(0), None, None],
             (None, 2) => [Some(1), Some(0), None],
             (None, 3) => [Some(1), Some(0), Some(2)],
             (None, _) => [None; 3],
@@ -183,10 +218,14 @@ fn is_whole_line(field: &str) -> bool {
     field.split_once(' ').is_some_and(|(time, _)| time.parse::<f64>().is_ok())
 }
 
-fn read_size(row: Row<'_>, column: usize) -> Result<u32, InputError> {
-    let size = match row.quantity::<ByteSize>(column) {
-        Some(size) => size.0 as f64,
-        None => row.number(column, f64::MIN..=f64::MAX)?,
+/// `unit` is what the column's title gives.
+fn read_size(row: Row<'_>, column: usize, unit: Option<ByteSize>) -> Result<u32, InputError> {
+    let size = match (row.quantity::<ByteSize>(column), unit) {
+        (Some(size), _) => size.0 as f64,
+        (None, Some(ByteSize(unit @ 2..))) => {
+            (row.number(column, f64::MIN..=f64::MAX)? * unit as f64).round()
+        }
+        (None, _) => row.number(column, f64::MIN..=f64::MAX)?,
     };
     let fail = |why: &str| Err(row.error(format!("the size `{}` is {why}", row.text(column))));
     match size {
@@ -200,7 +239,8 @@ fn read_size(row: Row<'_>, column: usize) -> Result<u32, InputError> {
 
 impl Trace {
     pub(super) fn read(file: &DataFile, format: &Format) -> Result<Self, InputError> {
-        let (mut table, mut warnings) = (Table::read(file)?, Vec::new());
+        let (mut table, mut warnings) =
+            (Table::read_with_header_in_comment(file, names_columns)?, Vec::new());
         format.skip_titles(&mut table, &mut warnings)?;
         let Some(width) = table.used_width() else {
             return Err(file.place.error("this trace holds no request"));
@@ -212,15 +252,19 @@ impl Trace {
         }
         let columns = format.columns(&table, width).map_err(|cause| table.header_error(cause))?;
         let clock = columns.time.map(|column| format.clock(&table, column)).transpose()?;
+        let unit = columns.size.and_then(|column| split_size_unit(table.title(column)).1);
+        let unit = unit.transpose().map_err(|error| table.header_error(error))?;
         let request = |row: Row<'_>| {
             if row.text(columns.id).is_empty() {
-                return Err(row.error("the id is empty"));
+                return Err(row.error("the id is empty; if this row is no request, remove it"));
+            } else if row.is_error(columns.id) {
+                return Err(row.error("the id is a spreadsheet's error; repair or remove this row"));
             }
             let at = clock.zip(columns.time).map(|(clock, column)| clock.read(row, column));
             Ok(Request {
                 at: at.transpose()?.unwrap_or_default(),
                 content: content_id(row.text(columns.id)),
-                size: columns.size.map(|column| read_size(row, column)).transpose()?,
+                size: columns.size.map(|column| read_size(row, column, unit)).transpose()?,
             })
         };
         let mut requests: Vec<_> = table.rows().map(request).collect::<Result<_, _>>()?;
@@ -295,6 +339,13 @@ mod tests {
     fn every_form_gives_the_same_requests() {
         for text in [
             "100 7 512\n100.5 9 64",
+            "# the day's requests\n# time,size,id\n100,512,7\n100.5,64,9",
+            "#size id time\n512 7 100\n64 9 100.5",
+            "# sorted by id\n100 7 512\n100.5 9 64",
+            "time|id|size\n100|7|512\n100.5|9|64",
+            "| time | id | size |\n|---|---|---|\n| 100 | 7 | 512 |\n| 100.5 | 9 | 64 |",
+            "time,id,size (KB)\n100,7,0.512\n100.5,9,0.064",
+            "time,id,size_kib\n100,7,0.5\n100.5,9,64 B",
             "100,7,512,\n100.5,9,64,",
             "Requests of the day\n\n100,0 7 512\n100,5 9 64",
             "Report,,\nValues,,\nTime (ms),ID,Bytes\n-,,-\n\"100,000\",7,0.512 KB\n100.5 s,9,64.0",
@@ -315,6 +366,7 @@ mod tests {
         assert!(content_id("007") != 7 && content_id("+7") != 7);
         assert_eq!(content_id("caf\u{E9}"), content_id("cafe\u{301}"));
         assert_eq!(requests.len(), 3);
+        assert_eq!(read("Titel\n7\n9"), read("7\n9"));
         assert_eq!((requests[0].1, requests[1].1), (requests[2].1, 5));
     }
 
@@ -341,6 +393,12 @@ mod tests {
             ("time,id\n3/4/2024,5\n3/5/2024,5", "t:2: `3/4/2024` could be 2024-04-03 or"),
             ("time,id\n45355.41666,5\n45355.41672,5", "t:1: its times look like"),
             ("time;id\n1,250;5", "t:2: `time` is `1,250`, whose `,` could mark"),
+            ("time,id\n1,#N/A", "t:2: the id is a spreadsheet's error"),
+            ("time,id,size (Mb)\n1,5,1", "t:1: `1Mb` could be bits or bytes"),
+            (
+                "time,id\n10:00:00,5",
+                "t:2: `time` is `10:00:00`, which is not a number; a time of day",
+            ),
             ("1 2 3\n4 5 -6", "t:2: the size `-6`"),
             ("1 2 99999999999", "t:1: the size `99999999999` is above"),
             ("a,b\n1,2", "t:1: cannot tell which column"),

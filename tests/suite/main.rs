@@ -28,6 +28,7 @@ mod processes;
 mod radio;
 mod reports;
 mod routing;
+mod slips;
 mod steering;
 mod support;
 mod sweep;

@@ -90,21 +90,67 @@ fn the_report_has_a_row_from_each_fault_to_the_next() {
     let faults = "--set 'faults.1.do=crash es' --set 'faults.2.do=crash sat' --set 'faults.3.do=restart es' --set 'faults.4.do=restart sat'";
     let text = desk.run(&format!("run village --out o{sets} {faults}")).expect(0).stdout;
     let summary: cachemu::Summary = serde_json::from_str(&desk.read("o/summary.json")).unwrap();
-    // The count, and then each tier's share.
+    // Asked, served, each tier's share, failed and open.
     let row = |label: &str| -> Vec<f64> {
         let (_, cells) = text.lines().find_map(|line| line.split_once(label)).expect(label);
         cells.split_whitespace().map(|cell| cell.replace(['%', ','], "").parse().unwrap()).collect()
     };
     let rows = ["the start", "crash es", "crash sat", "restart es", "restart sat"].map(row);
-    assert_eq!(rows.iter().map(|row| row[0]).sum::<f64>(), summary.get("d2d.completed"));
-    rows.iter().for_each(|row| assert_near(row[1..=6].iter().sum(), 100.0, 0.3));
-    let [edge, origin] = [3, 6].map(|tier| rows.each_ref().map(|row| row[tier] > 2.0));
+    assert_eq!(rows.iter().map(|row| row[1]).sum::<f64>(), summary.get("d2d.completed"));
+    let mut open = 0.0;
+    for row in &rows {
+        open += row[0] - row[1] - row[8];
+        assert_eq!(row[9], open, "{text}");
+    }
+    assert!(
+        rows[2][9] > rows[1][9] && rows[3][9] > rows[2][9],
+        "with no sky, requests pile up: {text}"
+    );
+    rows.iter().for_each(|row| assert_near(row[2..=7].iter().sum(), 100.0, 0.3));
+    let [edge, origin] = [4, 7].map(|tier| rows.each_ref().map(|row| row[tier] > 2.0));
     assert_eq!(edge[..3], [true, false, false], "{text}");
     assert_eq!(origin, [true, true, false, false, true], "{text}");
 
     let page = desk.read("o/report.html");
     assert_contains(&page, &format!("<td>crash sat</td><td>{}</td>", rows[2][0]));
     assert_contains(&desk.read("o/plots/tiers.svg"), "satellite");
+}
+
+#[test]
+fn faults_in_one_interval_share_a_row_and_a_get_has_none() {
+    let mut run = start("village", &format!("{BRIEF} faults= duration=50s"));
+    for (after, command) in [(31, "down es1"), (2, "down es2"), (10, "get walker1 7")] {
+        run.advance(Span::from_secs(after)).unwrap();
+        run.command(command).unwrap();
+    }
+    let text = run.complete().unwrap().to_string();
+    let rows = text.lines().skip_while(|line| !line.contains("asked")).skip(1);
+    let labels = rows.take_while(|line| !line.is_empty()).map(|line| line[..26].trim());
+    assert_eq!(labels.collect::<Vec<_>>(), ["20s   the start", "30s   down es1; down es2"]);
+}
+
+#[test]
+fn a_join_that_cannot_work_gets_a_warning() {
+    let warnings = |set: &str| start("village", set).scenario().warnings().join("\n");
+    assert_eq!(warnings(""), "");
+    for (set, expected) in [
+        (
+            r#"links.town.between=["town","studio"]"#,
+            "walker1 and 59 other node(s): no links lead to an origin",
+        ),
+        (
+            r#"links.edge.between=["base","es"]"#,
+            "es1 and 7 other node(s): an edge server hears only",
+        ),
+        (r#"links.up.between=["dish","sat1"]"#, "dish: a link to a satellite carries nothing"),
+        ("nodes.es.policy=sieve", "`nodes.es.policy` has no effect"),
+    ] {
+        assert_contains(&warnings(set), expected);
+    }
+    let polar = start("village", "nodes.dish.latitude=89 warmup=0s duration=5s faults=");
+    let text = polar.complete().unwrap().to_string();
+    assert_contains(&text, "None was served.");
+    assert_contains(&text, "had no satellite in view");
 }
 
 /// A viewer who wants more than the link from `near` to `far` carries. The way over `spare` is longer.
@@ -156,6 +202,19 @@ fn a_video_session_follows_the_routes_round_a_cut() {
 }
 
 #[test]
+fn a_capture_of_the_narrow_link_shows_what_routed_messages_carry() {
+    let desk = Desk::new();
+    desk.write("shared.toml", SHARED);
+    desk.run("run shared.toml --set warmup=0s --set duration=1s --pcap c.pcapng --pcap-node far")
+        .expect(0);
+    let records = desk.records("c.pcapng");
+    let fetch = records.iter().find(|record| record["carries"]["type"] == "gop-fetch").unwrap();
+    // The proxy is the topology's second node, and the server its third.
+    assert_eq!([&fetch["source"], &fetch["destination"]], [1, 2]);
+    assert!(records.iter().any(|record| record["carries"]["type"] == "gop-fragment"));
+}
+
+#[test]
 fn a_part_that_leads_nowhere_is_refused() {
     let refusal = |topology: Topology, set: &str| {
         topology.set(set).load(&Registry::default()).unwrap_err().to_string()
@@ -170,6 +229,11 @@ fn a_part_that_leads_nowhere_is_refused() {
         &refusal(village(), "links.cabinet="),
         "proxy needs a link to a video-server, or to NDN routers",
     );
+    assert_contains(
+        &refusal(village(), "channels.direct.access=csma"),
+        "a CSMA channel does not take it",
+    );
+    assert_contains(&refusal(village(), "nodes.twon.capacity=1"), "did you mean `town`?");
     let skyless = Topology::from_text("shared", SHARED);
     assert_contains(&refusal(skyless, "nodes.spare.kind=leo-gateway"), "needs a table [leo]");
 }

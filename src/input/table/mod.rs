@@ -14,7 +14,7 @@ use super::{DataFile, InputError, Place, did_you_mean, narrow};
 /// The header is among so many rows; those above it are titles.
 const MAX_TITLES: usize = 30;
 
-/// Fields between tabs, semicolons, commas or spaces, without blank rows and `#` comments.
+/// Fields between tabs, semicolons, commas, bars or spaces, without blank rows and `#` comments.
 pub(crate) struct Table {
     place: Place,
     delimiter: Option<char>,
@@ -34,19 +34,40 @@ pub(crate) fn is_same_name(a: &str, b: &str) -> bool {
 impl Table {
     /// A table that may have no header. Its reader goes on with [`Self::start_at`].
     pub(crate) fn read(file: &DataFile) -> Result<Self, InputError> {
-        Self::split(file, false)
+        Self::split(&file.text()?, &file.place, false)
     }
 
-    fn split(file: &DataFile, keeps_tags: bool) -> Result<Self, InputError> {
-        let (text, place) = (file.text()?, file.place.clone());
-        let delimiter = split::find_delimiter(&text);
-        let (fields, rows) = split::split(&text, delimiter, keeps_tags, &place)?;
+    /// Like [`Self::read`], but a comment just above the first row of data is kept, if it is as wide and passes the test.
+    pub(crate) fn read_with_header_in_comment(
+        file: &DataFile,
+        is_header: impl Fn(&Self, Row<'_>) -> bool,
+    ) -> Result<Self, InputError> {
+        let text = file.text()?;
+        let mut table = Self::split(&text, &file.place, false)?;
+        let first = table.rows().next().filter(|row| !row.is_words()).map(|row| row.extent);
+        if let Some(first) = first
+            && let Some(above) =
+                (first.line as usize).checked_sub(2).and_then(|at| text.lines().nth(at))
+            && let Some(comment) = above.trim_start().strip_prefix('#')
+            && let Some(extent) = table.fields.add_row(comment, table.delimiter, first.line - 1)
+            && extent.width == first.width
+            && is_header(&table, table.row(extent))
+        {
+            table.rows.insert(0, extent);
+        }
+        Ok(table)
+    }
+
+    fn split(text: &str, place: &Place, keeps_tags: bool) -> Result<Self, InputError> {
+        let place = place.clone();
+        let delimiter = split::find_delimiter(text);
+        let (fields, rows) = split::split(text, delimiter, keeps_tags, &place)?;
         Ok(Self { place, delimiter, fields, header: None, rows, shown_mark: OnceCell::new() })
     }
 
     /// A table with data below a header, which is told from titles by having one of these names.
     pub(crate) fn read_named(file: &DataFile, names: &[&str]) -> Result<Self, InputError> {
-        let mut table = Self::split(file, true)?;
+        let mut table = Self::split(&file.text()?, &file.place, true)?;
         let is_named = |field: &str| names.iter().any(|name| is_same_name(field, name));
         // Without one, an error will name the columns that are missing from the likeliest.
         let header = (table.find_header(|row| row.fields().any(is_named)))

@@ -7,7 +7,7 @@ use chrono::NaiveDateTime;
 use super::{
     Table,
     number::{MARKS, read_with},
-    split::Extent,
+    split::{ERROR_CELLS, Extent},
 };
 use crate::input::{DateOrder, InputError, narrow, parse_date, parse_utc};
 
@@ -45,6 +45,11 @@ impl<'a> Row<'a> {
         !self
             .fields()
             .any(|text| narrow(text).trim_start_matches(['+', '-', '.']).starts_with(is_digit))
+    }
+
+    /// Whether the field is a spreadsheet's error, such as `#N/A`.
+    pub(crate) fn is_error(self, column: usize) -> bool {
+        ERROR_CELLS.contains(&self.text(column))
     }
 
     /// Whether the field is a date, in either order of day and month.
@@ -109,6 +114,9 @@ impl<'a> Row<'a> {
                 }
             }
             [Some(only), _] | [None, Some(only)] => Ok(only.into()),
+            [None, None] if text.contains(':') && text.starts_with(char::is_numeric) => {
+                Err(fail("which is not a number; a time of day needs its date in the same field"))
+            }
             [None, None] => Err(fail("which is not a number")),
         }
     }

@@ -4,7 +4,8 @@ use crate::input::{InputError, Place};
 
 /// So many lines decide the delimiter.
 const SAMPLE: usize = 30;
-const ERROR_CELLS: [&str; 7] = ["#N/A", "#VALUE!", "#REF!", "#DIV/0!", "#NUM!", "#NAME?", "#NULL!"];
+pub(super) const ERROR_CELLS: [&str; 7] =
+    ["#N/A", "#VALUE!", "#REF!", "#DIV/0!", "#NUM!", "#NAME?", "#NULL!"];
 
 /// Every field of a table, end to end, since a trace may have tens of millions.
 #[derive(Debug, Default)]
@@ -26,6 +27,18 @@ impl Fields {
     pub(super) fn get(&self, index: usize) -> &str {
         let start = index.checked_sub(1).map_or(0, |before| self.ends[before]);
         &self.text[start as usize..self.ends[index] as usize]
+    }
+
+    /// Adds the fields of one more line.
+    pub(super) fn add_row(
+        &mut self,
+        text: &str,
+        delimiter: Option<char>,
+        line: u32,
+    ) -> Option<Extent> {
+        let first = self.ends.len() as u32;
+        self.take_row(text, delimiter)?;
+        Some(Extent { line, first, width: self.ends.len() as u32 - first })
     }
 
     /// Takes a row off `text`. With no delimiter, white space parts the fields.
@@ -67,7 +80,7 @@ fn is_comment(line: &str) -> bool {
         || line.len() <= 5 && line.starts_with("sep=")
 }
 
-/// A tab, a semicolon or a comma, if the first lines agree on one.
+/// A tab, a semicolon, a comma or a bar, if the first lines agree on one.
 pub(super) fn find_delimiter(text: &str) -> Option<char> {
     let (mut sample, mut is_quoted) = (Vec::<String>::new(), false);
     for line in text.lines().take(100 * SAMPLE) {
@@ -83,7 +96,7 @@ pub(super) fn find_delimiter(text: &str) -> Option<char> {
     }
     let count = |mark: &char| sample.iter().filter(|line| line.contains(*mark)).count();
     // Of equals the last wins, as the others may stand inside its fields.
-    let best = [',', ';', '\t'].into_iter().max_by_key(count)?;
+    let best = ['|', ',', ';', '\t'].into_iter().max_by_key(count)?;
     let below_titles = sample.iter().skip_while(|line| !line.contains(best)).count();
     let is_usual = 2 * count(&best) >= sample.len().max(1) || count(&best) == below_titles.max(2);
     let are_decimals = best == ',' && sample.iter().all(|line| has_only_decimal_commas(line));

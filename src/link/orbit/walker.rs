@@ -40,16 +40,11 @@ pub(super) fn read(
     satellites: &mut Vec<Satellite>,
     links: &mut Vec<[u32; 2]>,
 ) -> Result<(), InputError> {
-    let count = |key, example| {
-        settings.require::<u64>(key, example)?;
-        settings.within(key, 1..=MAX_SATELLITES as u64).map(|count| count.unwrap_or(1) as u32)
-    };
-    let (planes, slots) = (count("planes", "72")?, count("satellites", "22")?);
-    settings.require::<Metres>("altitude", "\"550km\"")?;
-    settings.require::<f64>("inclination", "53")?;
+    let count = |key, example| settings.require_within(key, 1..=MAX_SATELLITES as u64, example);
+    let (planes, slots) = (count("planes", "72")? as u32, count("satellites", "22")? as u32);
     let Metres(altitude) =
-        settings.within("altitude", Metres(160e3)..=Metres(50e6))?.unwrap_or_default();
-    let inclination = settings.within("inclination", 0.0..=180.0)?.unwrap_or(0.0f64);
+        settings.require_within("altitude", Metres(160e3)..=Metres(50e6), "\"550km\"")?;
+    let inclination: f64 = settings.require_within("inclination", 0.0..=180.0, "53")?;
     let is_polar = (80.0..=100.0).contains(&inclination);
     let spread =
         settings.within("spread", 0.0..=360.0)?.unwrap_or(if is_polar { 180.0f64 } else { 360.0 });

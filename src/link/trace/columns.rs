@@ -1,12 +1,10 @@
 //! Which columns of a rate trace hold its times and rates, and in which units.
 
-use std::str::FromStr;
-
 use chrono::NaiveDateTime;
 
 use crate::{
     input::{DateOrder, InputError, Row, Settings, Table, is_same_name},
-    units::{BitRate, Span, UnitError},
+    units::{BitRate, Span},
 };
 
 /// Loggers that start a new file can go back by so many seconds.
@@ -32,7 +30,7 @@ pub(super) struct Format {
 impl Format {
     pub(super) fn read(settings: &Settings<'_>) -> Result<Self, InputError> {
         let (unit, time_unit) =
-            (read_unit::<BitRate>(settings, "unit")?, read_unit::<Span>(settings, "time_unit")?);
+            (settings.unit::<BitRate>("unit")?, settings.unit::<Span>("time_unit")?);
         Ok(Self {
             time: settings.get("time")?,
             end: settings.get("end")?,
@@ -49,18 +47,6 @@ impl Format {
             None => row.is_words() && find_column(row.fields(), RATE_WORDS).is_some(),
         }
     }
-}
-
-/// A unit such as `ms`, or an amount such as `100ns`.
-fn read_unit<T>(settings: &Settings<'_>, key: &str) -> Result<Option<T>, InputError>
-where
-    T: FromStr<Err = UnitError>,
-{
-    let parse = |text: String| match text.starts_with(char::is_alphabetic) {
-        true => format!("1{text}").parse(),
-        false => text.parse(),
-    };
-    settings.get(key)?.map(parse).transpose().map_err(|cause| settings.error(key, cause))
 }
 
 /// In seconds and bits a second.

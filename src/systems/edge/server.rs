@@ -33,6 +33,9 @@ struct Config {
 
 pub(crate) fn configure(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> {
     let (cache, system) = (setup.cache()?, System::of(setup)?);
+    if system.insertion() == Insertion::Adaptive {
+        setup.warn_unused(setup.settings(), &["policy"], "adaptive insertion picks the victims");
+    }
     let metrics = setup.metrics();
     let (queries, hits) = (metrics.counter("edge.queries"), metrics.counter("edge.chunk_hits"));
     metrics.ratio("edge.chunk_hit_ratio", hits, queries);

@@ -87,13 +87,9 @@ pub(crate) struct Location {
 impl Location {
     /// Reads `latitude` and `longitude`.
     pub(crate) fn read(settings: &Settings<'_>) -> Result<Self, InputError> {
-        let degrees = |key, limit: f64, example| {
-            settings.within(key, -limit..=limit)?;
-            settings.require(key, example)
-        };
         Ok(Self {
-            latitude: degrees("latitude", 90.0, "35.7")?,
-            longitude: degrees("longitude", 180.0, "139.7")?,
+            latitude: settings.require_within("latitude", -90.0..=90.0, "35.7")?,
+            longitude: settings.require_within("longitude", -180.0..=180.0, "139.7")?,
         })
     }
 

@@ -40,10 +40,8 @@ impl Habits {
                 .table_error(format!("the stream has no scale from {finest} to {coarsest}")));
         }
         let seek = |table: &Settings<'_>| {
-            table.require::<Span>("to", "\"10min\"")?;
-            let to = table
-                .within("to", Span::ZERO..=media.gop_time * (media.gops - 1).into())?
-                .unwrap_or_default();
+            let last = media.gop_time * (media.gops - 1).into();
+            let to = table.require_within("to", Span::ZERO..=last, "\"10min\"")?;
             Ok((
                 table.require("after", "\"30s\"")?,
                 (to.as_nanos() / media.gop_time.as_nanos()) as u32,
