@@ -34,7 +34,7 @@ pub struct Target {
 impl Target {
     /// Writes the seeds to the folder that `cargo fuzz` starts from.
     pub fn sow(&self) {
-        let corpus = Path::new(env!("CARGO_MANIFEST_DIR")).join("fuzz/corpus").join(self.name);
+        let corpus = Path::new(env!("CARGO_MANIFEST_DIR")).join(".ci/fuzz/corpus").join(self.name);
         fs::create_dir_all(&corpus).expect("the corpus can be made");
         for (number, seed) in (self.seeds)().iter().enumerate() {
             fs::write(corpus.join(format!("seed-{number}")), seed).expect("a seed can be written");
