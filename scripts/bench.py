@@ -20,7 +20,6 @@ with 1 if a case fails or digests differ, but not for a missed target.
 
 import argparse
 import shutil
-import subprocess
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -30,7 +29,7 @@ from pathlib import Path
 
 from bench_measure import BenchError, Result, Work, cachemu, cachemu_less_setup, in_turn
 from bench_peers import ns3_radio, ns3_relay, rust_relay
-from program import PROGRAM
+from program import PROGRAM, built_ins
 
 RUNS = 3
 THREADS_TARGET = 1.4
@@ -217,18 +216,14 @@ def own(files: Sequence[Path]) -> Section:
     return Section("own", [*columns, "p99 lateness, ms"], cases)
 
 
-def built_ins() -> list[str]:
-    listing = subprocess.run([PROGRAM, "list"], stdout=subprocess.PIPE, text=True, check=True)
-    names = (line.split()[0] for line in listing.stdout.splitlines() if line[:1].strip())
-    return [name for name in names if not name.startswith("paper-")]
-
-
 def ten_times() -> Section:
     shortened = {"leo": ["warmup=20s", "duration=40s"]}
     notes = {
         "leo": "from 40 s",
         "ndn-gateway": "idle without outside programs",
-        **dict.fromkeys(("video", "video-wide", "d2d", "d2d-city"), "work ends or changes in time"),
+        **dict.fromkeys(
+            ("video", "video-wide", "d2d", "d2d-city", "village"), "work ends or changes in time"
+        ),
     }
 
     def case(topology: str, runs: int) -> Rows:

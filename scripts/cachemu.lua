@@ -19,7 +19,10 @@ local MESSAGES = {
         fields = "node:string role:string peers:string[]",
     },
     [0x0010] = { type = "probe", info = { "source", "serial" }, fields = "source:u32 serial:u32" },
-    [0x0011] = { type = "routed", info = { "source", "destination" }, fields = "source:u32 destination:u32" },
+    [0x0011] = {
+        type = "routed", info = { "source", "destination" },
+        fields = "source:u32 destination:u32",
+    },
     [0x0100] = {
         type = "query", info = { "request", "content" },
         fields = "request:u32 content:u64 insertion_probability:f64",
@@ -99,7 +102,13 @@ local INTEREST = {
     { 12, "InterestLifetime", key = "lifetime_ms", form = "integer" },
     { 34, "HopLimit", key = "hop_limit", form = "byte", size = 1 },
     { 36, "ApplicationParameters", key = "app_params", form = "bytes" },
-    { 44, "InterestSignatureInfo" },
+    { 44, "InterestSignatureInfo", elements = {
+        { 27, "SignatureType", key = "signature_type", form = "integer", required = true },
+        { 28, "KeyLocator" },
+        { 38, "SignatureNonce" },
+        { 40, "SignatureTime" },
+        { 42, "SignatureSeqNum" },
+    } },
     { 46, "InterestSignatureValue", key = "signature_value", form = "bytes" },
 }
 local DATA = {
@@ -152,7 +161,10 @@ local FORM_TYPES = {
 -- What an integer means, by its filter field.
 local MEANINGS = {
     nack_reason = { [50] = "congestion", [100] = "duplicate", [150] = "no route" },
-    cache_hit = { [1] = "from the sender's cache", [2] = "from a cache upstream" },
+    cache_hit = {
+        [1] = "from the sender's cache", [2] = "from a cache upstream",
+        [3] = "from a satellite's cache",
+    },
 }
 local DIGEST_COMPONENTS = { [1] = "sha256digest", [2] = "params-sha256" }
 local NUMBER_COMPONENTS = { [50] = "seg", [52] = "off", [54] = "v", [56] = "t", [58] = "seq" }

@@ -70,6 +70,14 @@ def check_times(checks: Checks, packets: list[Packet], links: dict[str, tuple[in
     )
 
 
+def check_types(checks: Checks, capture: Path, packets: list[Packet], types: set[str]) -> None:
+    found = {packet["cachemu.type"] for packet in packets}
+    checks.expect(
+        all(map(sound, packets)) and found == types,
+        f"{capture.stem}: {len(packets)} sound packets: {', '.join(sorted(found))}",
+    )
+
+
 def check_run(
     checks: Checks,
     capture: Path,
@@ -78,11 +86,7 @@ def check_run(
     types: set[str],
 ) -> None:
     packets = record(capture, capture.stem, overrides)
-    found = {packet["cachemu.type"] for packet in packets}
-    checks.expect(
-        all(map(sound, packets)) and found == types,
-        f"{capture.stem}: {len(packets)} sound packets: {', '.join(sorted(found))}",
-    )
+    check_types(checks, capture, packets, types)
     interfaces = {(p["frame.interface_id"], p["frame.interface_name"]) for p in packets}
     checks.expect(
         sorted(name for _, name in interfaces) == sorted(links)
@@ -134,11 +138,8 @@ def check_radio(checks: Checks, folder: Path) -> None:
     capture = folder / "ndn-merge-3.pcapng"
     totals = metrics(capture.stem, ["duration=3s"], "--pcap", str(capture))
     packets = dissect(capture)
-    found = {p["cachemu.type"] for p in packets}
-    checks.expect(
-        all(map(sound, packets))
-        and found == {"interest", "data", "idle", "route-search", "route-answer"},
-        f"{capture.stem}: {len(packets)} sound packets: {', '.join(sorted(found))}",
+    check_types(
+        checks, capture, packets, {"interest", "data", "idle", "route-search", "route-answer"}
     )
     interfaces = {p["frame.interface_name"] for p in packets}
     checks.expect(interfaces == {"air"}, "the channel is one interface, with its name")
@@ -167,11 +168,7 @@ def check_satellites(checks: Checks, folder: Path) -> None:
     capture = folder / "leo-small.pcapng"
     totals = metrics(capture.stem, LEO, "--pcap", str(capture))
     packets = dissect(capture)
-    found = {p["cachemu.type"] for p in packets}
-    checks.expect(
-        all(map(sound, packets)) and found == {"interest", "data", "holding"},
-        f"{capture.stem}: {len(packets)} sound packets: {', '.join(sorted(found))}",
-    )
+    check_types(checks, capture, packets, {"interest", "data", "holding"})
     check_shown(checks, capture, packets)
 
     sent = [p for p in packets if p["cachemu.event"] == "sent"]
@@ -205,15 +202,21 @@ def check_satellites(checks: Checks, folder: Path) -> None:
     )
 
 
+def check_village(checks: Checks, folder: Path) -> None:
+    """At the town's router, which has the bottleneck on one side and the gateway on the other."""
+    capture = folder / "village.pcapng"
+    setting = ["warmup=0s", "duration=20s", "faults=", "nodes.viewer.start=19s"]
+    packets = record(capture, capture.stem, setting, "--pcap-node", "town")
+    check_types(checks, capture, packets, {"interest", "data", "routed"})
+    hits = sum(packet["cachemu.cache_hit"] == "3" for packet in packets)
+    checks.expect(hits > 0, f"{hits} Data packets say that they are from a satellite's cache")
+
+
 def check_video(checks: Checks, folder: Path) -> None:
     capture = folder / "video.pcapng"
     totals = metrics(capture.stem, video_capture.SETTING, "--pcap", str(capture))
     packets = dissect(capture)
-    found = {p["cachemu.type"] for p in packets}
-    checks.expect(
-        all(map(sound, packets)) and found == video_capture.TYPES,
-        f"{capture.stem}: {len(packets)} sound packets: {', '.join(sorted(found))}",
-    )
+    check_types(checks, capture, packets, video_capture.TYPES)
     check_shown(checks, capture, packets)
     video_capture.check_sessions(checks, capture, totals)
     video_capture.check_vectors(checks, folder / "video-vectors.pcap")
@@ -327,6 +330,7 @@ def main() -> None:
         check_radio(checks, folder)
         check_satellites(checks, folder)
         check_video(checks, folder)
+        check_village(checks, folder)
         check_outside_face(checks, folder)
         check_one_node(checks, folder)
         check_truncation(checks, folder)

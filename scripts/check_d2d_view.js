@@ -111,7 +111,7 @@ test("the city shows all three sources, with its links left out until they are a
         ];
       }, colours);
     for (const name of ["Own cache", "Neighbour"])
-      await page.getByRole("figure", { name }).locator("output").getByText(/\d/).waitFor();
+      await page.getByRole("figure", { name }).locator("output").getByText(/[1-9]/).waitFor();
     await eventually(
       "three colours",
       async () => Math.min(...(await count([OWN, NEIGHBOUR, BASE]))) > 100,

@@ -12,7 +12,7 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-from program import ROOT, Checks
+from program import ROOT, Checks, built_ins
 
 
 def cargo(*words: str | Path, cwd: Path) -> None:
@@ -31,13 +31,11 @@ def unpack(folder: Path, *flags: str) -> Path:
 
 def digests(program: Path, folder: Path) -> dict[str, str]:
     """Of each built-in topology, as it is."""
-
-    def output(*words: str) -> str:
-        return subprocess.check_output([program, *words], cwd=folder, text=True, timeout=900)
-
-    names = [line.split()[0] for line in output("list").splitlines() if line[:1].strip()]
-    topologies = [name for name in names if not name.startswith("paper-")]
-    return {name: json.loads(output("run", name, "--json", "-q"))["digest"] for name in topologies}
+    found = {}
+    for name in built_ins(program):
+        words: list[str | Path] = [program, "run", name, "--json", "--quiet"]
+        found[name] = json.loads(subprocess.check_output(words, cwd=folder, timeout=900))["digest"]
+    return found
 
 
 def check_installs(checks: Checks, folder: Path) -> None:

@@ -1,3 +1,4 @@
+#!/usr/bin/env python3
 """Checks slurm_sweep.sh and slurm_run.sh under a real Slurm: one node, on loopback.
 
 It starts and stops its own daemons in a scratch folder, as any user, and leaves a Slurm that the

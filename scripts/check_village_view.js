@@ -26,14 +26,20 @@ test("the ground shows the tier that served a terminal, and the sky shows the ga
       const [x, y] = await position(page, "walker2, up");
       return String((await pixels(page, x, y, 1, 1))[0]) === EDGE;
     });
-    await page.getByRole("figure", { name: "Edge" }).locator("output").getByText(/\d/).waitFor();
+    await page.getByRole("figure", { name: "Edge" }).locator("output").getByText(/[1-9]/).waitFor();
 
     const named = (/** @type {string} */ name) =>
       page.getByRole("button", { name: `${name}, up`, exact: true });
+    await choose(page, "walker2");
     await page.getByRole("button", { name: "Sky" }).click();
     await page.getByText("Contents grouped by name").waitFor();
     await named("dish").waitFor();
     assert.equal(await named("walker2").count(), 0);
+    // The gateway is the first node that both maps have.
+    await page.getByRole("application").press("ArrowLeft");
+    await page.locator("#inspector").getByText("leo-gateway").waitFor();
     await choose(page, "walker2");
     await named("walker2").waitFor();
+    await choose(page, "sat7");
+    await named("sat7").waitFor();
   }));

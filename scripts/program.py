@@ -32,6 +32,13 @@ def metrics(topology: str, overrides: Iterable[str] = (), *flags: str) -> dict[s
     return totals
 
 
+def built_ins(program: str | Path = PROGRAM) -> list[str]:
+    """The names of the built-in topologies."""
+    lines = subprocess.check_output([program, "list"], text=True).splitlines()
+    names = (line.split()[0] for line in lines if line[:1].strip())
+    return [name for name in names if not name.startswith("paper-")]
+
+
 class Checks:
     """Prints each check, and ends the script with 1 if any failed."""
 

@@ -80,6 +80,10 @@ pub(crate) fn replace(
     fill: impl FnOnce(&mut File) -> io::Result<()>,
 ) -> io::Result<File> {
     let (draft, mut file) = Draft::create(folder_of(path), mode)?;
+    // The umask is for new files, and must not narrow an earlier one's mode. Some file systems have no modes.
+    if mode != USUAL_MODE {
+        let _ = file.set_permissions(fs::Permissions::from_mode(mode));
+    }
     fill(&mut file)?;
     // A network file system may tell only now that it is full. Some others cannot be asked.
     file.sync_data().or_else(|error| match error.kind() {

@@ -1,4 +1,4 @@
-//! What the fuzz targets in `fuzz/` do with an input. `cargo test` does the same with seeded
+//! What the fuzz targets in `.ci/fuzz` do with an input. `cargo test` does the same with seeded
 //! mutations. No input can name a file or a socket: data files come from memory.
 
 pub mod binaries;

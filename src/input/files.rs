@@ -132,10 +132,11 @@ fn read_file(path: &Path, limit: ByteSize) -> Result<Bytes, String> {
     {
         return Err("it is a device, not a file or a pipe".into());
     }
-    let mut bytes = Vec::new();
-    let length = file.take(limit.0 + 1).read_to_end(&mut bytes);
-    match length.map_err(|error| error.to_string())? as u64 > limit.0 {
-        true => Err(too_large()),
-        false => Ok(bytes.into()),
+    // The byte beyond the limit is read apart, or it would double the buffer.
+    let (mut bytes, mut rest) = (Vec::new(), Vec::new());
+    (&file).take(limit.0).read_to_end(&mut bytes).map_err(|error| error.to_string())?;
+    if bytes.len() as u64 == limit.0 {
+        (&file).take(1).read_to_end(&mut rest).map_err(|error| error.to_string())?;
     }
+    if rest.is_empty() { Ok(bytes.into()) } else { Err(too_large()) }
 }

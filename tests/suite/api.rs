@@ -203,3 +203,13 @@ fn a_reader_that_stalls_misses_events_and_holds_nothing_up() {
     }
     assert!(stalled.take(3 * 500).any(|line| line == "event: missed"));
 }
+
+#[test]
+fn a_question_beyond_its_limit_is_refused() {
+    let site = Site::start("run leo-small --live --set warmup=0s");
+    let status = |route: &str| site.ask(&format!("GET /api/{route}"), &site.credentials(), "").0;
+    let satellites =
+        |count: u32| (1..=count).map(|n| format!("sat{n}")).collect::<Vec<_>>().join(",");
+    assert_eq!([256, 257].map(|count| status(&format!("nodes/{}", satellites(count)))), [200, 400]);
+    assert_eq!(["sky/1e10", "sky/1.1e10", "sky/-1", "sky/NaN"].map(status), [200, 400, 400, 400]);
+}

@@ -291,3 +291,15 @@ fn each_region_takes_its_own_column_and_a_destination_must_be_on_the_route() {
     let stays = "check d2d --set 'nodes.traveller.waypoints=[{at=\"0s\",position=[0,0]}]'";
     assert_contains(&desk.run(stays).expect(2).stderr, "the route of traveller never enters it");
 }
+
+/// A segment takes 1.3 s, which is longer than the first timeout, and the base station longer still.
+#[test]
+fn a_slow_neighbour_that_beats_the_base_station_after_all_is_a_hit_and_no_fall_back() {
+    let mut run = street(
+        "catalog.size=8KB channels.direct.rate=50kbit/s d2d.timeout=1s links.cellular.delay=400ms",
+    );
+    assert_contains(&get(&mut run, "asker 1", 4), "from runner");
+    let summary = complete(run);
+    assert_eq!([summary.get("served.neighbour"), summary.get("d2d.fallbacks")], [1.0, 0.0]);
+    assert_eq!(summary.get("origin.interests"), 2.0, "it did ask the base station too");
+}

@@ -1,6 +1,6 @@
 //! What is beyond a limit is refused before it takes the memory that it asks for.
 
-use crate::support::{Desk, Ended, assert_contains};
+use crate::support::{Desk, Ended, Totals, assert_contains};
 
 /// In KiB. It counts the heap and the stacks, and not the address space that is merely reserved.
 const CAP: u32 = 256 * 1024;
@@ -191,6 +191,19 @@ fn a_file_that_is_too_large_or_endless_is_refused() {
     for command in ["wire decode -", "wire encode -"] {
         check_refusal(&desk, &format!("{command} </dev/zero"), "standard input", "64MiB");
     }
+    let piped = desk.shell(&format!("ulimit -d {CAP} && yes | \"$CACHEMU\" run /dev/stdin")).wait();
+    assert_contains(&piped.expect(2).stderr, "64MiB");
+}
+
+/// With no origin in reach, no request ends within the second.
+#[test]
+fn a_request_beyond_fifty_thousand_open_ones_fails_at_once() {
+    let flood =
+        "--set warmup=0s --set duration=1s --set nodes.user.rate=60000/s --set links.line.loss=1";
+    let summary =
+        run_capped(&Desk::new(), &format!("run ndn-line --json {flood}")).expect(0).summary();
+    assert_eq!(summary.get("ndn.pending"), 50_000.0);
+    assert_eq!(summary.get("ndn.failed"), summary.get("ndn.requests") - 50_000.0);
 }
 
 #[test]

@@ -140,3 +140,11 @@ fn a_link_command_changes_what_is_sent_after_it() {
     let summary = complete(run);
     assert_eq!([summary.get("sink.delay_ms.min"), summary.get("sink.delay_ms.max")], [20.0, 50.0]);
 }
+
+#[test]
+fn a_frame_beyond_sixteen_mebibytes_is_dropped_and_counted() {
+    let dropped = |size: u64| {
+        complete(start(PAIR, &format!("nodes.a.size={size}B"))).get("net.dropped.oversize")
+    };
+    assert_eq!([16 << 20, (16 << 20) + 1].map(dropped), [0.0, 1.0]);
+}

@@ -162,3 +162,16 @@ fn every_kind_of_socket_serves_and_a_packet_over_the_limit_costs_its_connection(
     assert_eq!(program.wait().expect(0).summary().node_value("a", "ndn.cache_hits"), Some(2.0));
     assert!(!desk.path().join("a.sock").exists());
 }
+
+#[test]
+fn a_router_takes_256_faces_and_closes_the_next() {
+    let desk = Desk::new();
+    let _run = crate::live::live(
+        &desk,
+        "run ndn-gateway --live --out o --set nodes.a.listen=tcp://0 --set nodes.b.listen=tcp://0",
+    );
+    let mut apps: Vec<_> = (0..257).map(|_| App::connect(&desk, "a")).collect();
+    assert_eq!(apps[256].0.read(&mut [0]).unwrap(), 0);
+    apps[255].ask(name("/nowhere"));
+    assert_eq!(apps[255].receive().headers.nack, Some(Nack::NO_ROUTE));
+}

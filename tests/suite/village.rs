@@ -68,6 +68,25 @@ fn a_gateway_needs_no_probe_and_its_terminals_wait_out_a_dead_sky() {
 }
 
 #[test]
+fn a_gateway_probes_once_for_the_segments_that_come_within_a_second() {
+    // 250 segments, 32 at a time, over links that take well under a second for all.
+    let fast = "links.bottleneck.rate=1Gbps links.bottleneck.queue=4MB links.cellular.rate=1Gbps";
+    let mut run = start("village", &format!("{STILL} {fast} catalog.size=2MB"));
+    assert_contains(&after(&mut run, "get walker1 7"), "2000000 bytes, intact");
+    assert_eq!(run.metrics().unwrap()["leo.probes"].value(), Some(1.0));
+}
+
+#[test]
+fn a_terminal_with_no_link_to_the_edge_does_not_wait_for_it() {
+    let mut run = start(
+        "village",
+        &format!(r#"{STILL} edge.timeout=1min links.edge.between=["walker1","es"]"#),
+    );
+    assert_contains(&after(&mut run, "get walker5 7"), "(the origin)");
+    assert_eq!(run.metrics().unwrap()["edge.requests"].value(), Some(0.0));
+}
+
+#[test]
 fn one_process_and_three_give_the_same_bytes() {
     let desk = Desk::new();
     let sets: String = BRIEF.split_whitespace().map(|set| format!(" --set {set}")).collect();

@@ -25,6 +25,14 @@
 
 const token = new URLSearchParams(location.search).get("token") ?? "";
 
+/** The run said no, or is gone. */
+export class Refusal extends Error {}
+
+/** @returns {never} */
+function unreachable() {
+  throw new Refusal("the run cannot be reached");
+}
+
 /**
  * Gets from a route, or with a body posts to it. A refusal is thrown with its reason.
  * @template T
@@ -36,9 +44,9 @@ export async function call(route, body) {
   const response = await fetch(`/api/${route}`, {
     headers: { Authorization: `Bearer ${token}`, "Content-Type": "application/json" },
     ...(body && { method: "POST", body: JSON.stringify(body) }),
-  }).catch(() => Promise.reject(new Error("the run cannot be reached")));
-  const answer = await response.json();
-  if (!response.ok) throw new Error(answer.error);
+  }).catch(unreachable);
+  const answer = await response.json().catch(unreachable);
+  if (!response.ok) throw new Refusal(answer.error);
   return answer;
 }
 

@@ -23,6 +23,11 @@ export function total(samples, metric, weight) {
   );
 }
 
+/** @type {(samples: Sample[], metric: string, weight: string) => number} Each sample counts by its `weight`. */
+export function mean(samples, metric, weight) {
+  return total(samples, metric, weight) / total(samples, weight);
+}
+
 /** @type {(samples: Sample[], counter: string) => number} */
 export function perSecond(samples, counter) {
   return total(samples, counter) / samples.reduce((sum, sample) => sum + sample.span_s, 0);

@@ -48,7 +48,7 @@ export class Labels {
     const { run } = this;
     /** @type {number[]} */
     const shown = [];
-    const chosen = run.selection && "node" in run.selection ? [run.selection.node] : [];
+    const chosen = run.chosenNode === null ? [] : [run.chosenNode];
     for (const node of [...chosen, ...(view.hovered === null ? [] : [view.hovered]), ...nodes]) {
       const room = 6.5 * run.topology.nodes[node].name.length;
       if (

@@ -71,6 +71,11 @@ export class TopologyMap {
     this.fit();
   }
 
+  /** @type {(node: number) => boolean} */
+  has(node) {
+    return Number.isFinite(this.points.x[node]);
+  }
+
   fit() {
     this.camera = { zoom: 1, x: this.bounds[0].middle, y: this.bounds[1].middle };
     this.drawSoon();
@@ -253,11 +258,13 @@ export class TopologyMap {
   /** @type {(dx: number, dy: number) => void} Chooses the nearest node in that direction. */
   move(dx, dy) {
     const { selection, topology } = this.run;
-    if (!selection) return this.reveal(0);
-    const [{ x, y }, from] = [
-      this.points,
-      "node" in selection ? selection.node : topology.links[selection.link][0],
-    ];
+    const chosen = !selection
+      ? []
+      : "node" in selection
+        ? [selection.node]
+        : topology.links[selection.link];
+    const [{ x, y }, from] = [this.points, chosen.find((node) => this.has(node))];
+    if (from === undefined) return this.reveal(Math.max(x.findIndex(Number.isFinite), 0));
     const next = least(x.length, Infinity, (i) => {
       const [ahead, aside] = [
         (x[i] - x[from]) * dx + (y[i] - y[from]) * dy,

@@ -10,76 +10,24 @@ import { STATUSES } from "./run.js";
 /** @typedef {import("./views/index.js").View & {own: number[]}} ShownView */
 
 /**
- * Stations on the ground and satellites do not fit one scale, so each then gets a map, with a switch.
- * @type {(section: HTMLElement, run: Run, views: ShownView[]) => void}
+ * A map with its legend.
+ * @type {(run: Run, views: ShownView[]) => {map: TopologyMap, panel: HTMLElement}}
  */
-export function mountMap(section, run, views) {
-  const [first, second] = views.filter((view) => view.places);
-  if (!second) return void mountOne(section, run, views, h("h2", {}, "Topology"));
-  const panels = [h("div", { className: "panel" }), h("div", { className: "panel", hidden: true })];
-  const show = (/** @type {number} */ shown) =>
-    panels.forEach((panel, i) => (panel.hidden = i !== shown));
-  const tabs = (/** @type {number} */ own) =>
-    h(
-      "span",
-      { className: "row tabs" },
-      ...["Ground", "Sky"].map((name, i) =>
-        h("button", { ariaPressed: String(i === own), onclick: () => show(i) }, name),
-      ),
-    );
-  /** @type {(node: number) => void} */
-  const reveal = (node) => {
-    const holder = maps.findIndex((map) => Number.isFinite(map.points.x[node]));
-    if (holder >= 0) show(holder);
-    maps[holder]?.reveal(node);
-  };
-  const maps = [views.filter((view) => view !== first), [first]].map((own, i) =>
-    mountOne(panels[i], run, own, tabs(i), reveal),
-  );
-  section.append(...panels);
-}
-
-/**
- * @param {HTMLElement} section
- * @param {Run} run
- * @param {ShownView[]} views
- * @param {HTMLElement} title
- * @param {(node: number) => void} [reveal] Brings a node into view, if that may take another map.
- */
-function mountOne(section, run, views, title, reveal) {
+function buildMap(run, views) {
   const places = views.find((view) => view.places)?.places ?? byGraph;
   const map = new TopologyMap(run, places(run.topology));
   map.layers = views.flatMap(({ layer, own }) => layer?.(run, own, () => map.drawSoon()) ?? []);
-  title.classList.add("grow");
-  const finder = prompt({ placeholder: "Node", ariaLabel: "Find a node" }, "Find", ({ value }) => {
-    const node = run.topology.nodes.findIndex(({ name }) => name === value.trim());
-    if (node >= 0 && reveal) reveal(node);
-    else if (node >= 0) map.reveal(node);
-    else void run.command(`nodes ${value}`);
-  });
   const counts = Object.values(STATUSES).map(({ name }) => h("span", { className: name }));
-  section.append(
+  const legend = h(
+    "p",
+    { className: "row soft legend" },
+    ...counts,
     h(
-      "div",
-      { className: "row" },
-      title,
-      finder,
-      h("button", { ariaLabel: "Zoom in", onclick: () => map.zoom(1.5) }, "+"),
-      h("button", { ariaLabel: "Zoom out", onclick: () => map.zoom(1 / 1.5) }, "−"),
-      h("button", { onclick: () => map.fit() }, "Fit"),
+      "span",
+      { hidden: !run.topology.links.length },
+      "Wider links carry more; dashed ones are cut.",
     ),
-    map.stage,
-    h(
-      "p",
-      { className: "row soft legend" },
-      ...counts,
-      h(
-        "span",
-        { hidden: !run.topology.links.length },
-        "Wider links carry more; dashed ones are cut.",
-      ),
-      ...map.layers.flatMap(({ legend }) => legend ?? []),
-    ),
+    ...map.layers.flatMap(({ legend }) => legend ?? []),
   );
   new ResizeObserver(() => map.drawSoon()).observe(map.stage);
   run.watch("selection", () => map.drawSoon());
@@ -89,5 +37,51 @@ function mountOne(section, run, views, title, reveal) {
       setText(counts[i], `${sign} ${number(run.state.nodes.split(letter).length - 1)} ${name}`);
     });
   });
-  return map;
+  return { map, panel: h("div", { className: "panel" }, map.stage, legend) };
+}
+
+/**
+ * Stations on the ground and satellites do not fit one scale, so each then gets a map, with a switch.
+ * @type {(section: HTMLElement, run: Run, views: ShownView[]) => void}
+ */
+export function mountMap(section, run, views) {
+  const [ground, sky] = [false, true].map((isSky) =>
+    views.filter((view) => Boolean(view.isSky) === isSky),
+  );
+  const isSplit = sky.length > 0 && ground.some((view) => view.places);
+  const maps = (isSplit ? [ground, sky] : [views]).map((own) => buildMap(run, own));
+  let { map } = maps[0];
+  const tabs = ["Ground", "Sky"].map((name, i) => h("button", { onclick: () => show(i) }, name));
+  const show = (/** @type {number} */ shown) => {
+    maps.forEach(({ panel }, i) => (panel.hidden = i !== shown));
+    tabs.forEach((tab, i) => (tab.ariaPressed = String(i === shown)));
+    ({ map } = maps[shown]);
+    if (section.contains(map.stage)) map.draw();
+  };
+  const bringUp = (/** @type {number | null} */ node) => {
+    const holder = maps.findIndex(({ map }) => node !== null && map.has(node));
+    if (node !== null && holder >= 0 && !map.has(node)) show(holder);
+  };
+  const finder = prompt({ placeholder: "Node", ariaLabel: "Find a node" }, "Find", ({ value }) => {
+    const node = run.byName.get(value.trim());
+    if (node === undefined) return void run.command(`nodes ${value}`);
+    bringUp(node);
+    map.reveal(node);
+  });
+  show(0);
+  section.append(
+    h(
+      "div",
+      { className: "row" },
+      isSplit
+        ? h("span", { className: "row tabs grow" }, ...tabs)
+        : h("h2", { className: "grow" }, "Topology"),
+      finder,
+      h("button", { ariaLabel: "Zoom in", onclick: () => map.zoom(1.5) }, "+"),
+      h("button", { ariaLabel: "Zoom out", onclick: () => map.zoom(1 / 1.5) }, "−"),
+      h("button", { onclick: () => map.fit() }, "Fit"),
+    ),
+    ...maps.map(({ panel }) => panel),
+  );
+  run.watch("selection", () => bringUp(run.chosenNode));
 }

@@ -1,6 +1,6 @@
 // What the page knows of the run. Every panel reads from here, and is told when it changes.
 
-import { call, openEvents } from "./api.js";
+import { Refusal, call, openEvents } from "./api.js";
 import { clockTime } from "./dom.js";
 
 /** @import {Mark, Sample, State, Topology} from "./api.js" */
@@ -35,6 +35,7 @@ export class Run extends EventTarget {
     super();
     this.topology = topology;
     this.state = state;
+    this.byName = new Map(topology.nodes.map(({ name }, node) => [name, node]));
     /** Frames per virtual second on each link, smoothed. */
     this.rates = new Float64Array(topology.links.length);
     /** @type {number[][]} The links of each node. */
@@ -71,7 +72,7 @@ export class Run extends EventTarget {
       while (stale && this.isLive && !signal?.aborted) {
         stale = false;
         // The header says so if the run is gone; the panel keeps what it last saw.
-        await load().catch(() => {});
+        await load().catch((error) => error instanceof Refusal || reportError(error));
       }
       busy = false;
     };
@@ -82,6 +83,11 @@ export class Run extends EventTarget {
   /** @returns {boolean} */
   get isLive() {
     return this.connected && this.state.clock !== "ended";
+  }
+
+  /** @returns {number | null} */
+  get chosenNode() {
+    return this.selection && "node" in this.selection ? this.selection.node : null;
   }
 
   /** @returns {number} Virtual seconds, gliding from one state to the next, and never ahead of the run. */

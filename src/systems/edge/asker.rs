@@ -137,6 +137,10 @@ impl<'a> Asker<'a> {
         true
     }
 
+    pub(crate) fn has_servers(&self) -> bool {
+        !self.servers.is_empty()
+    }
+
     pub(crate) fn poll(&mut self) -> Option<Finding> {
         self.findings.pop_front()
     }

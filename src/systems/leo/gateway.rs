@@ -1,6 +1,6 @@
 //! The node kind `leo-gateway`: an NDN forwarder whose links lead to users, and whose one way on is the sky.
 
-use std::sync::Arc;
+use std::{collections::VecDeque, sync::Arc};
 
 use rustc_hash::FxHashMap;
 use serde_json::{Value, json};
@@ -22,6 +22,7 @@ use crate::{
             router::{Core, FROM_SATELLITE, Forwarder, Hops, Stat, Surroundings},
         },
     },
+    units::{Span, Time},
     wire::{
         Envelope, Frame,
         ndn::{Name, Packet},
@@ -31,6 +32,9 @@ use crate::{
 /// Timer tokens.
 const SWEEP: u64 = 0;
 const PROBE_OVER: u64 = 1;
+
+/// A probe's result serves a content's later segments for so long. A holder that has failed or set is soon forgotten.
+const RESULT_LIFETIME: Span = Span::from_secs(1);
 
 /// To the forwarder all satellites are one face, since each Interest may go to another.
 const SKY: Hop = Hop::Everyone;
@@ -57,7 +61,13 @@ pub(crate) fn configure(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> 
 
 async fn run(mut context: Context, config: Arc<Config>) {
     let dish = Dish::new(&config.system, config.dish, config.cell, PROBE_OVER);
-    let mut gateway = Gateway { config: &config, dish, held: FxHashMap::default() };
+    let mut gateway = Gateway {
+        config: &config,
+        dish,
+        held: FxHashMap::default(),
+        results: FxHashMap::default(),
+        expiries: VecDeque::new(),
+    };
     let (mut forwarder, mut alarm) = (config.core.build(&context), Alarm::new(SWEEP));
     loop {
         let event = context.next_showing(|context| gateway.show(context, &forwarder)).await;
@@ -91,11 +101,19 @@ struct Gateway<'a> {
     dish: Dish<'a>,
     /// The Interests that wait for the probe of their content.
     held: FxHashMap<u64, Vec<Frame>>,
+    /// By content: who answered its probe, if anyone did.
+    results: FxHashMap<u64, Option<NodeId>>,
+    expiries: VecDeque<(Time, u64)>,
 }
 
 impl Gateway<'_> {
     fn send_up(&mut self, context: &Context, content: u64, interest: &Frame) {
-        if self.dish.is_probing(content) || self.dish.probe(context, content) {
+        while let Some((_, stale)) = self.expiries.pop_front_if(|(at, _)| *at <= context.now()) {
+            self.results.remove(&stale);
+        }
+        if let Some(&holder) = self.results.get(&content) {
+            self.dish.send(context, content, holder, interest);
+        } else if self.dish.is_probing(content) || self.dish.probe(context, content) {
             self.held.entry(content).or_default().push(interest.clone());
         } else {
             self.dish.send(context, content, None, interest);
@@ -104,6 +122,8 @@ impl Gateway<'_> {
 
     fn release(&mut self, context: &Context, probed: Option<Probed>) {
         let Some(Probed { content, holder, .. }) = probed else { return };
+        self.results.insert(content, holder);
+        self.expiries.push_back((context.now() + RESULT_LIFETIME, content));
         for interest in self.held.remove(&content).unwrap_or_default() {
             self.dish.send(context, content, holder, &interest);
         }

@@ -151,7 +151,7 @@ impl Consumer<'_> {
             return false;
         };
         if self.guide.as_mut().is_some_and(|guide| guide.hear(context, from, &packet)) {
-            self.uplink.fetcher().hurry(context.now());
+            self.uplink.fetcher().hurry(context.now(), None);
         }
         if addressed != Addressed::Me || !self.uplink.handle_packet(context, from, &packet) {
             return false;

@@ -190,9 +190,13 @@ impl Fetcher {
         }
     }
 
-    /// Sends every Interest that is under way again, as when a route has just been found. This uses up no retry.
-    pub(crate) fn hurry(&mut self, now: Time) {
-        for (_, content, segment) in std::mem::take(&mut self.deadlines) {
+    /// Sends the Interests that are under way again, as when a route has just been found: those of `only`
+    /// that content, or all. This uses up no retry.
+    pub(crate) fn hurry(&mut self, now: Time, only: Option<u64>) {
+        let is_meant =
+            |(_, content, _): &(Time, u64, u64)| only.is_none_or(|only| only == *content);
+        let meant: Vec<_> = self.deadlines.extract_if(.., is_meant).collect();
+        for (_, content, segment) in meant {
             if let Segment::Asked(attempt) = self.fetches[&content].segments[segment as usize] {
                 self.send(now, content, segment, attempt.earlier);
             }
@@ -318,6 +322,17 @@ mod tests {
         }
         assert_eq!(drain(&mut fetcher), ["segment 0 did not come in 3 tries"]);
         assert_eq!(fetcher.take_retransmissions(), 2);
+    }
+
+    #[test]
+    fn hurrying_one_content_leaves_the_others_alone() {
+        let mut fetcher = fetcher(2, 0);
+        [7, 8].into_iter().for_each(|content| fetcher.fetch(Time::ZERO, content, 10));
+        drain(&mut fetcher);
+        fetcher.hurry(Time::ZERO, Some(8));
+        assert_eq!(drain(&mut fetcher), ["/content/8/seg=0"]);
+        fetcher.hurry(Time::ZERO, None);
+        assert_eq!(drain(&mut fetcher), ["/content/7/seg=0", "/content/8/seg=0"]);
     }
 
     #[test]

@@ -1,6 +1,6 @@
 // Terminals that serve each other: the regions, and where each one's latest content came from.
 
-import { total } from "../charts.js";
+import { mean } from "../charts.js";
 import { checkbox, clockTime, h, setText } from "../dom.js";
 import { arrow, segment } from "../paint.js";
 import { colourOf, swatch } from "./mix.js";
@@ -53,7 +53,6 @@ function tell(name, detail) {
 /** @type {NonNullable<import("./index.js").View["layer"]>} */
 function layer(run, terminals, redraw) {
   const { nodes, links } = run.topology;
-  const byName = new Map(nodes.map(({ name }, node) => [name, node]));
   const isTerminal = (/** @type {number} */ node) => nodes[node].role === "terminal";
   const isUp = (/** @type {number} */ node) => run.status(node).name === "up";
   const bases = nodes.flatMap(({ role }, node) => (role === "base-station" ? [node] : []));
@@ -62,9 +61,7 @@ function layer(run, terminals, redraw) {
   /** @type {(some: number[]) => number[][]} */
   const working = (some) => some.filter((link) => !run.isCut(link)).map((link) => links[link]);
   const chosen = () =>
-    run.selection && "node" in run.selection && isTerminal(run.selection.node)
-      ? run.selection.node
-      : null;
+    run.chosenNode !== null && isTerminal(run.chosenNode) ? run.chosenNode : null;
 
   /** @type {Map<number, Detail>} */
   const known = new Map();
@@ -135,7 +132,7 @@ function layer(run, terminals, redraw) {
       pen.fillStyle = NEIGHBOUR_COLOUR;
       for (const [to, detail] of known) {
         detail["latest requests"].forEach(({ time_s, from: name }, i) => {
-          const [from, isChosen] = [byName.get(name), to === node && i === 0];
+          const [from, isChosen] = [run.byName.get(name), to === node && i === 0];
           const age = Math.max(0, scene.time - time_s) / ARROW_S;
           if (from === undefined || (age > 1 && !isChosen)) return;
           pen.globalAlpha = isChosen ? 1 : 1 - 0.6 * age;
@@ -174,8 +171,7 @@ function share(title, ratio) {
     title,
     unit: "%",
     top: 100,
-    value: (samples) =>
-      (100 * total(samples, ratio, "d2d.completed")) / total(samples, "d2d.completed"),
+    value: (samples) => 100 * mean(samples, ratio, "d2d.completed"),
   };
 }
 

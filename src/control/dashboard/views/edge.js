@@ -1,7 +1,7 @@
 // Which server holds which content's chunk, and how many more failures each content can take.
 
 import { describe } from "../api.js";
-import { total } from "../charts.js";
+import { mean, total } from "../charts.js";
 import { h } from "../dom.js";
 
 /** @import {Run} from "../run.js" */
@@ -116,8 +116,7 @@ export const edge = {
     {
       title: "Mean latency",
       unit: " ms",
-      value: (samples) =>
-        total(samples, "edge.latency_ms.mean", "edge.completed") / total(samples, "edge.completed"),
+      value: (samples) => mean(samples, "edge.latency_ms.mean", "edge.completed"),
     },
   ],
 };

@@ -14,13 +14,14 @@ import { video } from "./video.js";
  * @typedef {object} View
  * @property {(node: NodeFacts) => boolean} covers
  * @property {import("../charts.js").Chart[]} charts
+ * @property {boolean} [isSky] Whether it draws on the world, rather than on the ground.
  * @property {boolean} [sumsUp] Whether its charts stand for those of all views.
  * @property {(run: Run) => Promise<Partial<View>>} [load]
  *   Fetches what the view needs before the page is built, and gives the members that depend on it.
  * @property {(section: HTMLElement, run: Run, nodes: number[]) => void} [mount]
  *   Fills a panel of its own, given the nodes that it covers.
  * @property {(topology: Topology) => import("../places.js").Places} [places]
- *   Says where every node is on the map. If the world and the radio both do, each gets a map.
+ *   Says where every node is on the map. If the sky and the ground both do, each gets a map.
  * @property {(run: Run, nodes: number[], redraw: () => void) => Layer} [layer]
  *   Draws on the map. A new state, a selection and motion redraw it anyway.
  */

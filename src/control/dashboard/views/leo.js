@@ -1,7 +1,7 @@
 // Satellites over a map of the world, with the cells and origins below them.
 
 import { call } from "../api.js";
-import { perSecond, total } from "../charts.js";
+import { mean, perSecond, total } from "../charts.js";
 import { checkbox, h } from "../dom.js";
 import { diamond } from "../paint.js";
 import { colourOf, swatches } from "./mix.js";
@@ -139,14 +139,14 @@ function layer(run, sky, orbits, redraw) {
 }
 
 /** @type {(metric: string, factor: number) => (samples: Sample[]) => number} Over the served requests. */
-function mean(metric, factor) {
-  return (samples) =>
-    (factor * total(samples, metric, "leo.completed")) / total(samples, "leo.completed");
+function perRequest(metric, factor) {
+  return (samples) => factor * mean(samples, metric, "leo.completed");
 }
 
 /** @type {import("./index.js").View} */
 export const leo = {
   covers: ({ role }) => role === "leo-cell",
+  isSky: true,
   async load(run) {
     const orbits = new Orbits();
     /** @type {[Sky, boolean]} */
@@ -161,9 +161,9 @@ export const leo = {
     };
   },
   charts: [
-    { title: "Hit ratio", unit: "%", value: mean("leo.hit_ratio", 100) },
-    { title: "Direct hits", unit: "%", value: mean("leo.direct_hit_ratio", 100) },
-    { title: "Latency", unit: " ms", value: mean("leo.latency_ms.mean", 1) },
+    { title: "Hit ratio", unit: "%", value: perRequest("leo.hit_ratio", 100) },
+    { title: "Direct hits", unit: "%", value: perRequest("leo.direct_hit_ratio", 100) },
+    { title: "Latency", unit: " ms", value: perRequest("leo.latency_ms.mean", 1) },
     // A request fails only after its last retry, so a fault shows here long before.
     { title: "Retries", unit: "/s", value: (samples) => perSecond(samples, "leo.retransmissions") },
     {

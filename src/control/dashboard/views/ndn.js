@@ -1,6 +1,6 @@
 // NDN that steers by preference: the paths that Interests take now, and each node's mix of categories.
 
-import { total } from "../charts.js";
+import { mean, total } from "../charts.js";
 import { checkbox, h, number, setText } from "../dom.js";
 import { arrow } from "../paint.js";
 import { blend, parseMix, pie, swatches } from "./mix.js";
@@ -19,7 +19,6 @@ import { askInRounds } from "./rounds.js";
  * @type {(run: Run, nodes: number[], changed: () => void) => Map<number, Steering>}
  */
 function follow(run, nodes, changed) {
-  const byName = new Map(run.topology.nodes.map(({ name }, node) => [name, node]));
   /** @type {Map<number, Steering>} */
   const known = new Map();
   const asked = new Set(nodes);
@@ -33,7 +32,7 @@ function follow(run, nodes, changed) {
       return;
     }
     const flows = sent.flatMap(({ to: name, interests, mix: text }) => {
-      const [to, mix] = [byName.get(name), parseMix(text)];
+      const [to, mix] = [run.byName.get(name), parseMix(text)];
       return to === undefined || !interests ? [] : [{ to, interests, colour: mix && blend(mix) }];
     });
     known.set(node, { mix: parseMix(detail["cache mix"] ?? detail.preference), flows });
@@ -114,8 +113,7 @@ export const ndn = {
       title: "Round trip",
       unit: " ms",
       needs: "ndn.rtt_ms.mean",
-      value: (samples) =>
-        total(samples, "ndn.rtt_ms.mean", "ndn.completed") / total(samples, "ndn.completed"),
+      value: (samples) => mean(samples, "ndn.rtt_ms.mean", "ndn.completed"),
     },
   ],
 };

@@ -82,7 +82,7 @@ function layer(run, _, redraw) {
       };
       pairs?.forEach(([a, b]) => join(a, b));
 
-      const chosen = run.selection && "node" in run.selection ? run.selection.node : null;
+      const chosen = run.chosenNode;
       const isUp = (/** @type {number} */ node) => run.status(node).name === "up";
       Object.assign(pen, { strokeStyle: colours.up, fillStyle: colours.up });
       for (const { stations, range_m } of channels) {

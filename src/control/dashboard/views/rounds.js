@@ -14,14 +14,13 @@ const [BATCH, GAP_MS] = [256, 1000];
  */
 export function askInRounds(run, nodes, note, changed) {
   const names = run.topology.nodes.map(({ name }) => name);
-  const byName = new Map(names.map((name, node) => [name, node]));
   run.poll(async () => {
     const round = [...nodes].map((node) => names[node]);
     for (let start = 0; start < round.length; start += BATCH) {
       const gap = new Promise((resolve) => setTimeout(resolve, GAP_MS));
       try {
         for (const report of await describe(round.slice(start, start + BATCH)))
-          note(byName.get(report.name) ?? -1, report);
+          note(run.byName.get(report.name) ?? -1, report);
         changed();
       } finally {
         await gap;

@@ -14,7 +14,6 @@ const [LATEST, LATEST_GET] = ["latest", "latest get"];
 /** @type {(run: Run, sky: Sky, orbits: Orbits, redraw: () => void) => import("./index.js").Layer} */
 export function tripLayer(run, sky, orbits, redraw) {
   const { nodes } = run.topology;
-  const byName = new Map(nodes.map(({ name }, node) => [name, node]));
   const cells = new Set(sky.cells.map(({ node }) => node));
   const sites = new Map([...sky.cells, ...sky.origins].map((site) => [site.node, site]));
   const satellites = new Map(sky.satellites.map(({ node }, index) => [node, index]));
@@ -44,7 +43,7 @@ export function tripLayer(run, sky, orbits, redraw) {
     } else if (!trip) {
       setText(about, `${nodes[cell].name}${place(cell)} has no served request to show.`);
     } else {
-      path = [cell, ...trip.path.split(" ").flatMap((name) => byName.get(name) ?? [])];
+      path = [cell, ...trip.path.split(" ").flatMap((name) => run.byName.get(name) ?? [])];
       const count = path.filter((node) => satellites.has(node)).length;
       setText(
         about,
@@ -58,7 +57,7 @@ export function tripLayer(run, sky, orbits, redraw) {
 
   let following = new AbortController();
   run.watch("selection", () => {
-    const node = run.selection && "node" in run.selection ? run.selection.node : -1;
+    const node = run.chosenNode ?? -1;
     // The path stays while one of its nodes is inspected, or failed.
     if (path.includes(node)) return;
     following.abort();

@@ -1,7 +1,7 @@
 // What each video proxy holds of each stream, and where its clients are.
 
 import { describe } from "../api.js";
-import { total } from "../charts.js";
+import { mean, total } from "../charts.js";
 import { h, number } from "../dom.js";
 import { legend, strip } from "./video_strip.js";
 
@@ -101,9 +101,7 @@ export const video = {
     {
       title: "GoP delay",
       unit: " ms",
-      value: (samples) =>
-        total(samples, "video.gop_delay_ms.mean", "video.completed") /
-        total(samples, "video.completed"),
+      value: (samples) => mean(samples, "video.gop_delay_ms.mean", "video.completed"),
     },
     {
       title: "Startup wait",

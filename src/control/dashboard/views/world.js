@@ -13,7 +13,7 @@ const PER_ROW = 36;
 
 /** @type {(topology: Topology, sky: Sky, orbits: Orbits) => import("../places.js").Places} */
 export function onWorld({ nodes }, { satellites, cells, origins, gateways }, orbits) {
-  const [x, y] = [new Float64Array(nodes.length), new Float64Array(nodes.length)];
+  const [x, y] = [0, 1].map(() => new Float64Array(nodes.length).fill(NaN));
   /** @type {(node: number, latitude: number, longitude: number) => void} */
   const put = (node, latitude, longitude) => {
     x[node] = longitude / UNIT;
@@ -30,12 +30,12 @@ export function onWorld({ nodes }, { satellites, cells, origins, gateways }, orb
   const placed = new Set(
     [...satellites, ...cells, ...origins, ...gateways].map(({ node }) => node),
   );
-  const row = nodes.some(({ track }) => track) ? NaN : -100;
-  [...nodes.keys()]
-    .filter((node) => !placed.has(node))
-    .forEach((node, i) =>
-      put(node, row - UNIT * Math.floor(i / PER_ROW), row && UNIT * ((i % PER_ROW) + 0.5) - 180),
-    );
+  const rest = nodes.some(({ track }) => track)
+    ? []
+    : [...nodes.keys()].filter((node) => !placed.has(node));
+  rest.forEach((node, i) =>
+    put(node, -100 - UNIT * Math.floor(i / PER_ROW), UNIT * ((i % PER_ROW) + 0.5) - 180),
+  );
   const known = y.filter(Number.isFinite);
   const top = known.reduce((a, b) => Math.min(a, b), -72 / UNIT);
   const bottom = known.reduce((a, b) => Math.max(a, b), 60 / UNIT);

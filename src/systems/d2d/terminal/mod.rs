@@ -52,11 +52,12 @@ pub(crate) fn configure(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> 
 }
 
 async fn run(mut context: Context, config: Arc<Config>) {
+    let edge = config.edge.as_ref().map(|edge| Asker::new(&context, edge));
     let mut terminal = Terminal {
         config: &config,
         keeper: Keeper::new(&context, &config.system, config.capacity, config.destination),
         probes: Probes::new(PROBE_OVER),
-        edge: config.edge.as_ref().map(|edge| Asker::new(&context, edge).into()),
+        edge: edge.filter(Asker::has_servers).map(Box::new),
         uplink: Uplink::new(&context, config.fetch, UPLINK),
         wanted: FxHashMap::default(),
         open: 0,
@@ -193,10 +194,11 @@ impl Terminal<'_> {
             }
             // The neighbour no longer holds it, so there is no need to wait for the timeout.
             Body::Interest(interest) => {
-                let wanted = naming::parse(&interest.name)
-                    .and_then(|(content, _)| self.wanted.get(&content));
-                if wanted.is_some_and(|wanted| wanted.neighbour.map(Hop::Station) == Some(from)) {
-                    self.uplink.fetcher().hurry(context.now());
+                if let Some((content, _)) = naming::parse(&interest.name)
+                    && let Some(wanted) = self.wanted.get(&content)
+                    && wanted.neighbour.map(Hop::Station) == Some(from)
+                {
+                    self.uplink.fetcher().hurry(context.now(), Some(content));
                 }
             }
             Body::Data(data) => {
@@ -255,14 +257,12 @@ impl Terminal<'_> {
 
     /// Segments are first asked for in order. One that comes up again has timed out, and then the rest come from the base station.
     fn poll(&mut self, context: &Context) -> Option<(u64, Result<Bytes, FetchError>)> {
-        let Self { config, uplink, wanted, .. } = self;
+        let Self { uplink, wanted, .. } = self;
         uplink.poll_sending(context, |interest| {
             let Some((content, Some(segment))) = naming::parse(&interest.name) else { return };
             let Some(wanted) = wanted.get_mut(&content) else { return };
-            if wanted.neighbour.take_if(|_| segment < wanted.asked).is_some() {
-                wanted.has_fallen_back = true;
-                context.count(config.fallbacks);
-            }
+            wanted.has_fallen_back |=
+                wanted.neighbour.take_if(|_| segment < wanted.asked).is_some();
             wanted.asked += 1;
             let base = || Some(Hop::Link(context.next_hops(&interest.name).first()?.port));
             if let Some(hop) = wanted.neighbour.map(Hop::Station).or_else(base) {
@@ -275,6 +275,10 @@ impl Terminal<'_> {
         let Wanted { requests, has_fallen_back, mut segments, tier, .. } =
             self.wanted.remove(&content).unwrap_or_default();
         self.open -= requests.len();
+        // A neighbour that was only slow may yet have sent it all.
+        let has_fallen_back =
+            has_fallen_back && !(result.is_ok() && matches!(tier, Some(Tier::Neighbour(_))));
+        context.add(self.config.fallbacks, has_fallen_back.into());
         let verdict = match result {
             Ok(bytes) => demand::verify(context, self.config.corrupt, content, bytes),
             Err(error) => {

@@ -301,6 +301,18 @@ fn a_registration_is_answered_with_the_bytes_that_python_ndn_expects() {
 }
 
 #[test]
+fn a_router_takes_4096_routes_and_their_renewals_but_no_more() {
+    let mut rib = Rib::default();
+    let mut is_taken = |face: u32| {
+        let reply = command(&mut rib, 2 * face, "/localhost/nfd/rib/register", DEMO).unwrap();
+        // StatusCode 200.
+        reply.contains("6601c8")
+    };
+    assert!((1..=4_096).all(&mut is_taken));
+    assert_eq!([is_taken(4_097), is_taken(1)], [false, true]);
+}
+
+#[test]
 fn a_prefix_is_offered_with_its_first_route_and_withdrawn_with_its_last() {
     let (mut rib, demo) = (Rib::default(), "/demo".parse::<Name>().unwrap());
     // With an ExpirationPeriod of 50 ms, and then with a Cost of 5.
