@@ -132,11 +132,21 @@ fn read_file(path: &Path, limit: ByteSize) -> Result<Bytes, String> {
     {
         return Err("it is a device, not a file or a pipe".into());
     }
-    // The byte beyond the limit is read apart, or it would double the buffer.
-    let (mut bytes, mut rest) = (Vec::new(), Vec::new());
-    (&file).take(limit.0).read_to_end(&mut bytes).map_err(|error| error.to_string())?;
-    if bytes.len() as u64 == limit.0 {
-        (&file).take(1).read_to_end(&mut rest).map_err(|error| error.to_string())?;
+    // A file fits the first piece. A pipe comes in many, since a buffer that doubles takes several times the limit.
+    let mut room = file.metadata().map_or(0, |facts| facts.len()) + 1;
+    let (mut pieces, mut total) = (Vec::new(), 0);
+    loop {
+        let mut piece = Vec::new();
+        piece.try_reserve_exact(room as usize).map_err(|error| error.to_string())?;
+        let read = (&file).take(room).read_to_end(&mut piece);
+        let length = read.map_err(|error| error.to_string())? as u64;
+        pieces.push(piece);
+        total += length;
+        if total > limit.0 {
+            return Err(too_large());
+        } else if length < room {
+            return Ok(if pieces.len() == 1 { pieces.remove(0) } else { pieces.concat() }.into());
+        }
+        room = 1 << 20;
     }
-    if rest.is_empty() { Ok(bytes.into()) } else { Err(too_large()) }
 }
