@@ -71,9 +71,12 @@ pub(super) struct Args {
     /// Where workers join
     #[arg(long, value_name = "ADDR", value_parser = parse_socket, default_value = "127.0.0.1:0", help_heading = "Processes")]
     worker_listen: SocketAddr,
-    /// Take a worker for dead if it does not answer in this time; 1s at least
+    /// Take a worker for dead if it is silent for this long, however busy it is; 1s at least
     #[arg(long, value_name = "SPAN", default_value = "5s", value_parser = parse_timeout, help_heading = "Processes")]
     worker_timeout: Duration,
+    /// Give up on a worker whose node takes this long over one event [default: 10 worker timeouts]
+    #[arg(long, value_name = "SPAN", value_parser = parse_timeout, help_heading = "Processes")]
+    node_timeout: Option<Duration>,
 }
 
 fn parse_timeout(text: &str) -> Result<Duration, String> {
@@ -97,6 +100,7 @@ pub(super) fn run(args: &Args, registry: &Registry, verbosity: Verbosity) -> Res
             listen: args.worker_listen,
             awaited: args.await_workers,
             timeout: args.worker_timeout,
+            node_timeout: args.node_timeout.unwrap_or(args.worker_timeout * 10),
             arguments: verbosity.arguments(),
             log: output::note,
             interrupt: interrupt.clone(),

@@ -6,7 +6,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::{Failure, run::interruptible};
 use crate::{
-    cluster::{RunToken, TOKEN_VARIABLE, work},
+    cluster::{RunToken, TOKEN_VARIABLE, WorkerOptions, work},
     input::parse_socket,
     topology::Registry,
 };
@@ -22,6 +22,9 @@ pub(super) struct Args {
     /// The run's token. The variable keeps it from other users of the machine
     #[arg(long, env = TOKEN_VARIABLE, hide_env_values = true)]
     token: RunToken,
+    /// Where other workers connect to this one [default: a free port, on the address that leads to the controller]
+    #[arg(long, value_name = "ADDR", value_parser = parse_socket)]
+    listen: Option<SocketAddr>,
     /// Set by a controller that starts the worker itself.
     #[arg(long = "seat", value_name = "SEAT", hide = true)]
     worker_index: Option<usize>,
@@ -32,6 +35,7 @@ pub(super) fn run(args: &Args, registry: &Registry) -> Result<(), Failure> {
     // The controller notices by itself when one of its child processes ends.
     let signals = args.worker_index.is_none().then(interruptible).transpose()?;
     let stop = signals.as_ref().map_or_else(CancellationToken::new, |(_, stop)| stop.clone());
-    work(args.join, &args.token, args.worker_index, registry, &stop)?;
+    let Args { join: controller, ref token, listen, worker_index: index } = *args;
+    work(&WorkerOptions { controller, token, index, listen, registry }, &stop)?;
     if stop.is_cancelled() { Err(Failure::Interrupted) } else { Ok(()) }
 }

@@ -1,88 +1,117 @@
-//! Runs the coordinator's orders on one partition.
+//! Carries out the coordinator's jobs on one partition.
 
 use std::{
     sync::Arc,
     time::{Duration, Instant},
 };
 
-use super::protocol::{Channel, ChannelError, Done, Job, Order, Report};
+use super::protocol::{Backend, Done, Job, Loss, Order, Report};
 use crate::{
-    engine::{Command, Executable, Model, NodeError, Partition},
+    engine::{Arrival, Command, Model, NodeError, Partition, PartitionSetup},
     units::Time,
 };
 
-/// An order is answered after about this long, so that Ctrl-C, the progress bar and the detection
-/// of hung workers stay prompt. Where a run pauses has no effect on its result.
+/// A partition that runs alone reports after about this long, so that Ctrl-C and the progress bar
+/// stay prompt. Where a run pauses has no effect on its result.
 const TIME_SLICE: Duration = Duration::from_millis(20);
 const EVENTS_PER_CLOCK_CHECK: u64 = 512;
 
 pub(super) struct PartitionHost {
     model: Arc<Model>,
-    partition: Partition,
-    /// The order is only stored by `send` and is run by `receive`, so that the other threads have
-    /// their orders before this one starts to work.
-    order: Option<Order>,
+    pub(super) partition: Partition,
+    /// After a node has failed, no more events run.
+    pub(super) has_failed: bool,
+    unreported_failure: Option<NodeError>,
 }
 
 impl PartitionHost {
-    pub(super) fn new(executable: Executable, local: &[bool], captured: &[bool]) -> Self {
-        let model = executable.model.clone();
-        Self { partition: Partition::new(executable, local, captured), model, order: None }
+    pub(super) fn new(setup: PartitionSetup, index: usize) -> Self {
+        let (model, partition) = (setup.executable.model.clone(), Partition::new(setup, index));
+        Self { model, partition, has_failed: false, unreported_failure: None }
     }
 
-    pub(super) fn handle(&mut self, order: Order) -> Report {
-        self.partition.accept(order.arrivals);
-        let result = self.work(order.job);
-        Report {
-            next_event: self.partition.next_event(),
-            output: self.partition.take_output(),
-            result,
+    pub(super) fn next_event(&self) -> Time {
+        if self.has_failed { Time::NEVER } else { self.partition.next_event() }
+    }
+
+    /// Returns the value, or keeps the failure for the next report.
+    pub(super) fn check<T>(&mut self, result: Result<T, NodeError>) -> Option<T> {
+        if let Err(failure) = &result
+            && !std::mem::replace(&mut self.has_failed, true)
+        {
+            self.unreported_failure = Some(failure.clone());
         }
+        result.ok()
     }
 
-    fn work(&mut self, job: Job) -> Result<Done, NodeError> {
-        Ok(match job {
-            Job::Advance(until) => {
+    pub(super) fn accept(&mut self, arrivals: Vec<Arrival>) {
+        let accepted = self.partition.accept(arrivals);
+        self.check(accepted);
+    }
+
+    pub(super) fn report(&mut self, done: Done) -> Report {
+        let (output, failure) = (self.partition.take_output(), self.unreported_failure.take());
+        Report { next_event: self.next_event(), output, done, failure }
+    }
+
+    /// Does a job that involves no other partition.
+    pub(super) fn work(&mut self, job: Job) -> Report {
+        let done = self.try_work(job);
+        let done = self.check(done).unwrap_or(Done::Nothing);
+        self.report(done)
+    }
+
+    fn try_work(&mut self, job: Job) -> Result<Done, NodeError> {
+        match job {
+            Job::RunAlone(until) => {
                 let started = Instant::now();
                 loop {
                     let reached = self.partition.run_until(until, EVENTS_PER_CLOCK_CHECK)?;
                     if reached >= until || started.elapsed() > TIME_SLICE {
-                        break Done::Reached(reached);
+                        return Ok(Done::Reached(reached));
                     }
                 }
             }
+            // The line parses, because it has been checked against the same model.
             Job::Apply(at, line) => {
-                self.apply(at, &line);
-                Done::Applied
+                if let Ok(Command::Fault(fault)) = Command::parse(&line, &self.model) {
+                    self.partition.apply(at, &fault);
+                }
             }
-            Job::SetDormant(is_dormant) => {
-                self.partition.is_dormant = is_dormant;
-                Done::Applied
+            Job::SetDormant(is_dormant) => self.partition.is_dormant = is_dormant,
+            Job::Snapshot => {
+                return Ok(Done::Snapshot(self.partition.snapshot(), self.partition.statuses()));
             }
-            Job::Snapshot => Done::Snapshot(self.partition.snapshot(), self.partition.statuses()),
-            Job::Totals => Done::Totals(self.partition.totals()),
+            Job::Totals => return Ok(Done::Totals(self.partition.totals())),
             Job::Show(at, nodes) => {
                 let show = |node| Ok(self.partition.show(at, node)?.to_string());
-                Done::Shown(nodes.into_iter().map(show).collect::<Result<_, NodeError>>()?)
+                return nodes.into_iter().map(show).collect::<Result<_, _>>().map(Done::Shown);
             }
-        })
-    }
-
-    /// Applies a fault. The line parses, because it has been checked against the same model.
-    fn apply(&mut self, at: Time, line: &str) {
-        if let Ok(Command::Fault(fault)) = Command::parse(line, &self.model) {
-            self.partition.apply(at, &fault);
+            _ => {}
         }
+        Ok(Done::Nothing)
     }
 }
 
-impl Channel for PartitionHost {
-    fn send(&mut self, order: Order) {
-        self.order = Some(order);
+/// The only partition of a run, in the coordinator's own thread.
+pub(super) struct InThread {
+    host: PartitionHost,
+    report: Option<Report>,
+}
+
+impl InThread {
+    pub(super) fn new(setup: PartitionSetup) -> Self {
+        Self { host: PartitionHost::new(setup, 0), report: None }
+    }
+}
+
+impl Backend for InThread {
+    fn send(&mut self, _: usize, Order { arrivals, job }: Order) {
+        self.host.accept(arrivals);
+        self.report = Some(self.host.work(job));
     }
 
-    fn receive(&mut self) -> Result<Report, ChannelError> {
-        let order = self.order.take().ok_or(ChannelError::NoOrder)?;
-        Ok(self.handle(order))
+    fn receive(&mut self, _: Option<Duration>) -> Option<(usize, Result<Report, Loss>)> {
+        self.report.take().map(|report| (0, Ok(report)))
     }
 }

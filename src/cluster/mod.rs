@@ -1,30 +1,32 @@
 //! Running a scenario as one partition, or as several in threads or processes, and the sockets of
 //! outside programs.
 
-mod admission;
 mod coordinator;
+mod counts;
+mod delays;
 mod face;
 mod host;
-mod partition_handle;
-mod pipe;
+mod participant;
+mod partitions;
 mod placement;
-mod pool;
+mod polling;
 mod probe;
 mod protocol;
 mod quic;
 pub(crate) mod sockets;
+mod sync;
 mod threads;
-mod worker;
+mod workers;
 
-pub(crate) use admission::{RunToken, secret};
 pub(crate) use coordinator::Coordinator;
 pub(crate) use face::{Faces, Inbound};
 pub(crate) use placement::{Placement, Processes};
-pub(crate) use pool::{PoolOptions, StartError, TOKEN_VARIABLE, WorkerPool};
 pub(crate) use probe::{Answer, NoSuchPeer, Probe};
 pub(crate) use quic::Fingerprint;
 pub(crate) use threads::STACK;
-pub(crate) use worker::work;
+pub(crate) use workers::{
+    PoolOptions, RunToken, TOKEN_VARIABLE, WorkerOptions, WorkerPool, secret, work,
+};
 
 use crate::engine::NodeError;
 

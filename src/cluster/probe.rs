@@ -66,7 +66,8 @@ impl Probe {
                 Err("beyond loopback, QUIC needs the --fingerprint that the run printed".into())
             }
             Address::Quic(socket) => {
-                let (endpoint, connection) = quic::connect(*socket, ALPN, self.pin).await?;
+                let (endpoint, traffic) = (quic::client_for(*socket)?, quic::Traffic::Face(None));
+                let connection = quic::connect(&endpoint, *socket, ALPN, self.pin, traffic).await?;
                 let (mut writer, mut reader) =
                     timeout(10 * WELCOME_TIMEOUT, connection.accept_bi()).await??;
                 self.exchange_on_stream(

@@ -1,39 +1,52 @@
-//! The messages between the coordinator and a partition. Each order gets one report.
+//! The messages between the coordinator and the partitions, and between partitions.
 
-use std::time::Duration;
+use std::{net::SocketAddr, sync::Arc, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
-use super::pipe::PipeError;
+use super::{
+    quic::Fingerprint,
+    sync::{Arrived, Header, Lookahead, Stop},
+};
 use crate::{
     engine::{Arrival, NodeError, NodeId, NodeStatus, Output, Snapshot},
     metrics::Tally,
-    topology::Bundle,
     units::Time,
 };
 
-/// The first message to a worker, which answers with whether it could load the topology.
-#[derive(Debug, Serialize, Deserialize)]
-pub(super) struct Assignment {
-    pub(super) name: String,
-    pub(super) topology: Bundle,
-    /// Each entry says whether the node with that index runs in this worker.
-    pub(super) local: Vec<bool>,
-    /// Each entry says whether the frames of the node with that index are captured.
-    pub(super) captured: Vec<bool>,
-}
-
+/// A message from the coordinator. Each gets one report, except [`Job::Forget`].
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Order {
-    /// The frames and route announcements to queue before the job runs.
+    /// The frames from outside programs and the route announcements to queue before the job runs.
     pub(super) arrivals: Vec<Arrival>,
     pub(super) job: Job,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) enum Job {
-    /// Run the events before this time, or as many of them as fit in one time slice.
-    Advance(Time),
+    /// Run the events before this time without regard to other partitions, or as many of them as
+    /// fit in one time slice.
+    RunAlone(Time),
+    /// Lead all partitions to this stop. The list has the earliest event of each partition that has
+    /// reported since the last stop.
+    Advance(Stop, Vec<(usize, Time)>),
+    /// Stop running at once, and send the frames that are held back.
+    Halt,
+    /// Wait for the batches that the peers sent before they halted, and start the synchronisation
+    /// afresh.
+    Reset(Reset),
+    /// Drop a lost peer, and wait for it no longer.
+    Forget(usize),
+    /// Exchange frames with a lost peer again, because it has been replaced.
+    Welcome(usize),
+    /// Let these peers connect. `neighbours` is the number of the run's busy processes on this host.
+    Expect {
+        peers: Vec<usize>,
+        neighbours: usize,
+    },
+    Connect(Vec<PeerAddress>),
+    /// Only take the arrivals, and report.
+    Collect,
     /// Apply a command at this time.
     Apply(Time, String),
     Snapshot,
@@ -41,55 +54,119 @@ pub(super) enum Job {
     Show(Time, Vec<NodeId>),
     /// While dormant, no task starts.
     SetDormant(bool),
+    /// The run is over.
+    Finish,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct Reset {
+    pub(super) first_serial: u64,
+    /// The sender and the number of each batch to wait for.
+    pub(super) awaited: Vec<(usize, u64)>,
+    /// The lookahead, if it has changed.
+    pub(super) lookahead: Option<Arc<Lookahead>>,
+}
+
+/// Where a worker listens for its peers, and the certificate that it shows there.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub(super) struct PeerAddress {
+    pub(super) index: usize,
+    pub(super) socket: SocketAddr,
+    pub(super) fingerprint: Fingerprint,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Report {
     pub(super) next_event: Time,
     pub(super) output: Output,
-    pub(super) result: Result<Done, NodeError>,
+    pub(super) done: Done,
+    /// The failure of a node, if there has been one since the last report.
+    pub(super) failure: Option<NodeError>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) enum Done {
-    /// Every event before this time has run.
+    /// The job has no result, or was cut short.
+    Nothing,
+    /// Every event of this partition before this time has run.
     Reached(Time),
-    Applied,
+    Arrived(Arrived),
+    /// No event at or after `reached` has run. `sent` has the number of the last batch to each peer.
+    Halted {
+        reached: Time,
+        sent: Vec<(usize, u64)>,
+    },
     Snapshot(Snapshot, Vec<NodeStatus>),
     Totals(Tally),
     /// The description of each node, as JSON text.
     Shown(Vec<String>),
 }
 
-/// Why a partition will send no more reports. In the texts, "it" is the partition's worker.
-#[derive(Debug, Clone, thiserror::Error)]
-pub(crate) enum ChannelError {
-    #[error(transparent)]
-    Pipe(#[from] PipeError),
-    #[error("it did not answer within {0:?}")]
-    NoAnswer(Duration),
-    #[error("its process {id} has ended ({status})")]
-    ProcessEnded { id: u32, status: String },
-    #[error("its thread has ended")]
-    ThreadEnded,
-    #[error("it was given no order")]
-    NoOrder,
+/// A message from one partition to another.
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) struct Batch {
+    pub(super) header: Header,
+    pub(super) arrivals: Vec<Arrival>,
 }
 
-/// The coordinator's end of a partition, in this thread, another, or another process.
-pub(super) trait Channel {
-    fn send(&mut self, order: Order);
+/// What a partition waits for.
+#[derive(Debug)]
+pub(super) enum Input {
+    Order(Order),
+    Batch(usize, Batch),
+    /// The coordinator has gone.
+    Closed,
+}
 
-    /// Waits for the report on the last order.
-    fn receive(&mut self) -> Result<Report, ChannelError>;
+/// How a partition reaches the coordinator and its peers.
+pub(super) trait Transport {
+    /// How many events a partition runs between two looks at its inputs. That should take several
+    /// times as long as sending a message does.
+    const EVENTS_PER_POLL: u64;
 
-    /// Fails if the partition's worker is known to be gone. This does not block.
-    fn check(&mut self) -> Result<(), ChannelError> {
-        Ok(())
+    fn report(&mut self, report: Report);
+
+    fn send(&mut self, to: usize, batch: Batch);
+
+    /// Lets queued messages leave and new ones arrive, without waiting.
+    fn poll(&mut self) {}
+
+    /// Takes an input that has arrived.
+    fn try_receive(&mut self) -> Option<Input>;
+
+    fn receive(&mut self) -> Input;
+
+    /// Carries out [`Job::Expect`], [`Job::Connect`] or [`Job::Forget`].
+    fn manage_peers(&mut self, _job: Job) {}
+}
+
+/// Why a partition will send no more reports. In the text, "it" is the partition's worker.
+#[derive(Debug, Clone, thiserror::Error)]
+#[error("{0}")]
+pub(crate) struct Loss(pub(super) String);
+
+/// The coordinator's end of all partitions, which run in this thread, in other threads, or in other
+/// processes.
+pub(super) trait Backend {
+    fn send(&mut self, partition: usize, order: Order);
+
+    /// Waits for a report from any partition, or for the loss of one. Returns `None` only if the
+    /// timeout has passed.
+    fn receive(&mut self, timeout: Option<Duration>) -> Option<(usize, Result<Report, Loss>)>;
+
+    /// The jobs that connect those peers that are not connected yet. All jobs of one list must be
+    /// done before the next list is started.
+    fn introductions(&mut self, _lookahead: &Lookahead) -> Vec<Vec<(usize, Job)>> {
+        Vec::new()
     }
 
-    /// Describes the process that runs the partition, unless that is this process.
-    fn location(&self) -> Option<&str> {
+    /// Starts a replacement for a lost partition.
+    fn restart(&mut self, _partition: usize) -> Result<(), String> {
+        Err("only a worker process can be started again".into())
+    }
+
+    /// Describes the process that runs a partition, unless that is this process.
+    fn location(&self, _partition: usize) -> Option<&str> {
         None
     }
 }

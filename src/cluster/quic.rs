@@ -9,7 +9,9 @@ use std::{
 };
 
 use quinn::{
-    ClientConfig, Connection, Endpoint, ServerConfig, TransportConfig,
+    AckFrequencyConfig, ClientConfig, Connection, Endpoint, EndpointConfig, ServerConfig,
+    TokioRuntime, TransportConfig,
+    congestion::CubicConfig,
     crypto::rustls::{QuicClientConfig, QuicServerConfig},
 };
 use rustls::{
@@ -18,13 +20,17 @@ use rustls::{
     crypto::{CryptoProvider, ring, verify_tls13_signature},
     pki_types::{CertificateDer, PrivatePkcs8KeyDer, ServerName, UnixTime},
 };
+use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 const SERVER_NAME: &str = "cachemu";
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+/// The size of packets between workers on loopback. It fits the loopback of Linux and of macOS.
+const LOOPBACK_PACKET: u16 = 9_000;
+const SOCKET_BUFFER: usize = 4 << 20;
 
 /// The SHA-256 hash of a certificate's DER encoding.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Fingerprint([u8; 32]);
 
 impl fmt::Display for Fingerprint {
@@ -52,27 +58,58 @@ fn provider() -> Arc<CryptoProvider> {
     ring::default_provider().into()
 }
 
-/// Transport settings that bound a connection's memory: the peer may open only `peer_streams`
-/// streams, and may send no datagrams.
-fn transport(idle_timeout: Option<Duration>, peer_streams: u8) -> Arc<TransportConfig> {
+/// What a connection is used for.
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Traffic {
+    /// An outside program's frames. The server opens the stream, and ends a connection that is idle
+    /// for this long.
+    Face(Option<Duration>),
+    /// Messages between a controller and a worker. No idle time ends the connection, because a
+    /// suspended process is silent too; the two ends watch each other instead.
+    Control,
+    /// Batches between workers, which watch each other in the same way.
+    Batches { is_on_loopback: bool },
+}
+
+/// Transport settings that bound a connection's memory: the peer may open one stream at most, and
+/// may send no datagrams.
+fn transport(traffic: Traffic, is_server: bool) -> Arc<TransportConfig> {
     let mut transport = TransportConfig::default();
+    let (idle_timeout, accepts_stream) = match traffic {
+        Traffic::Face(idle_timeout) => (idle_timeout, !is_server),
+        _ => (None, is_server),
+    };
     transport
         .max_idle_timeout(idle_timeout.and_then(|timeout| timeout.try_into().ok()))
         .keep_alive_interval(Some(Duration::from_millis(500)))
         .initial_rtt(Duration::from_millis(50))
-        .max_concurrent_bidi_streams(peer_streams.into())
+        .max_concurrent_bidi_streams(u8::from(accepts_stream).into())
         .max_concurrent_uni_streams(0u8.into())
         .datagram_receive_buffer_size(None);
+    if let Traffic::Batches { is_on_loopback } = traffic {
+        // An answer usually follows at once, and carries the acknowledgement.
+        let mut acknowledgements = AckFrequencyConfig::default();
+        acknowledgements.ack_eliciting_threshold(8u8.into());
+        transport.ack_frequency_config(Some(acknowledgements));
+        if is_on_loopback {
+            // Loopback has no congestion. Segmentation offload would exceed the size of a datagram.
+            let mut congestion = CubicConfig::default();
+            congestion.initial_window(SOCKET_BUFFER as u64 / 2);
+            transport
+                .congestion_controller_factory(Arc::new(congestion))
+                .initial_mtu(LOOPBACK_PACKET)
+                .mtu_discovery_config(None)
+                .enable_segmentation_offload(false);
+        }
+    }
     Arc::new(transport)
 }
 
-/// Binds a server with a new self-signed certificate. Each client may open `client_streams`
-/// streams. This must be called within a Tokio runtime.
+/// Binds a server with a new self-signed certificate. This must be called within a Tokio runtime.
 pub(super) fn listen(
     address: SocketAddr,
     alpn: &[u8],
-    idle_timeout: Duration,
-    client_streams: u8,
+    traffic: Traffic,
 ) -> io::Result<(Endpoint, Fingerprint)> {
     let identity =
         rcgen::generate_simple_self_signed([SERVER_NAME.to_owned()]).map_err(io::Error::other)?;
@@ -92,19 +129,36 @@ pub(super) fn listen(
         QuicServerConfig::try_from(tls).map_err(io::Error::other)?,
     ));
     config
-        .transport_config(transport(Some(idle_timeout), client_streams))
+        .transport_config(transport(traffic, true))
         .max_incoming(256)
         .incoming_buffer_size(1 << 16);
-    Ok((Endpoint::server(config, address)?, fingerprint))
+    let (socket, mut settings) = (std::net::UdpSocket::bind(address)?, EndpointConfig::default());
+    if let Traffic::Batches { is_on_loopback } = traffic {
+        // Packets wait here while the worker computes. The system may grant less.
+        let _ = rustix::net::sockopt::set_socket_recv_buffer_size(&socket, SOCKET_BUFFER);
+        if is_on_loopback {
+            settings.max_udp_payload_size(LOOPBACK_PACKET).map_err(io::Error::other)?;
+        }
+    }
+    Ok((Endpoint::new(settings, Some(config), socket, Arc::new(TokioRuntime))?, fingerprint))
+}
+
+pub(super) type ConnectError = Box<dyn std::error::Error + Send + Sync>;
+
+/// Makes an endpoint from which `server` can be reached.
+pub(super) fn client_for(server: SocketAddr) -> io::Result<Endpoint> {
+    Endpoint::client(local_address_for(server))
 }
 
 /// Connects to a server. Without a `pin`, any certificate is accepted. The server's idle timeout
 /// applies to both ends.
 pub(super) async fn connect(
+    endpoint: &Endpoint,
     address: SocketAddr,
     alpn: &[u8],
     pin: Option<Fingerprint>,
-) -> Result<(Endpoint, Connection), Box<dyn std::error::Error + Send + Sync>> {
+    traffic: Traffic,
+) -> Result<Connection, ConnectError> {
     let provider = provider();
     let mut tls = rustls::ClientConfig::builder_with_provider(provider.clone())
         .with_protocol_versions(&[&rustls::version::TLS13])?
@@ -113,12 +167,10 @@ pub(super) async fn connect(
         .with_no_client_auth();
     tls.alpn_protocols = vec![alpn.to_vec()];
     let mut config = ClientConfig::new(Arc::new(QuicClientConfig::try_from(tls)?));
-    config.transport_config(transport(None, 1));
-    let endpoint = Endpoint::client(local_address_for(address))?;
+    config.transport_config(transport(traffic, false));
     let connecting =
         tokio::time::timeout(CONNECT_TIMEOUT, endpoint.connect_with(config, address, SERVER_NAME)?);
-    let connection = connecting.await.map_err(|_| "nothing answers there")??;
-    Ok((endpoint, connection))
+    Ok(connecting.await.map_err(|_| "nothing answers there")??)
 }
 
 /// The local address to which a client of `peer` binds. It is on loopback if `peer` is.

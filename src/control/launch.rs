@@ -50,6 +50,7 @@ impl Launch<'_> {
             listen: ([127, 0, 0, 1], 0).into(),
             awaited: 0,
             timeout: std::time::Duration::MAX,
+            node_timeout: std::time::Duration::MAX,
             arguments: Vec::new(),
             log: |_| {},
             interrupt,
@@ -68,7 +69,7 @@ impl Launch<'_> {
     }
 
     pub(crate) fn start(self, scenario: Scenario) -> Result<Run, LaunchError> {
-        let (model, placement) = (scenario.model.clone(), self.place(&scenario)?);
+        let placement = self.place(&scenario)?;
         let (captured, outside) = (self.captured(&scenario)?, self.outside(&scenario)?);
         let pcap = self.pcap.map(|path| self.claim_pcap(path)).transpose()?;
         let claim_recording = |folder: &Folder| {
@@ -80,18 +81,15 @@ impl Launch<'_> {
         let node_files = self.node_files(&scenario)?;
 
         let coordinator = if self.threads > 1 {
-            Coordinator::threaded(
-                scenario.executable(),
-                Placement::for_threads(&scenario, self.threads),
-                &captured,
-            )?
-        } else if placement.processes == 1 && self.pool.awaited == 0 {
-            Coordinator::local(scenario.executable(), &captured)
+            let placement = Placement::for_threads(&scenario, self.threads);
+            Coordinator::threaded(&scenario, placement, &captured, self.is_live)?
+        } else if placement.count() == 1 && self.pool.awaited == 0 {
+            Coordinator::local(&scenario, &captured)
         } else {
             let (address, place) = (self.pool.listen, Place::named("--worker-listen"));
-            let pool = WorkerPool::new(&scenario, placement, &captured, self.pool);
+            let pool = WorkerPool::new(&scenario, placement, &captured, self.pool, self.is_live);
             Coordinator::remote(
-                model,
+                &scenario,
                 pool.map_err(|error| place.error(format!("cannot listen on {address}: {error}")))?,
             )?
         };
@@ -151,7 +149,7 @@ impl Launch<'_> {
     fn place(&self, scenario: &Scenario) -> Result<Placement, InputError> {
         let placement = Placement::new(scenario, self.processes)
             .map_err(|cause| Place::named("--processes").error(cause))?;
-        let (count, awaited) = (placement.processes, self.pool.awaited);
+        let (count, awaited) = (placement.count(), self.pool.awaited);
         if awaited > count {
             return Err(Place::named("--await-workers").error(format!(
                 "{awaited} is more than the {count} process(es) that --processes and the nodes make"

@@ -8,7 +8,7 @@ use std::{
 
 use super::{capture::Capture, inspect};
 use crate::{
-    cluster::{Coordinator, RunError, StartError},
+    cluster::{Coordinator, RunError},
     engine::{Arrival, CapturedFrame, Command, Fault, NodeId, Path, set_log_time},
     metrics::Figures,
     report::{Timeline, metrics_table},
@@ -100,7 +100,7 @@ impl Run {
     /// stays silent.
     pub fn new(scenario: Scenario) -> Self {
         let captured = vec![false; scenario.network().nodes().len()];
-        let coordinator = Coordinator::local(scenario.executable(), &captured);
+        let coordinator = Coordinator::local(&scenario, &captured);
         Self::unstarted(scenario, coordinator).started()
     }
 
@@ -333,7 +333,7 @@ impl Run {
             .map_or(Ok(text.flatten().unwrap_or_default()), |failure| Err(failure.into()))
     }
 
-    fn restart_workers(&mut self, command: &Command) -> Result<(), StartError> {
+    fn restart_workers(&mut self, command: &Command) -> Result<(), RunError> {
         match command {
             Command::Fault(Fault::Restart(nodes)) => self.coordinator.restart_workers(nodes),
             _ => Ok(()),
@@ -347,8 +347,7 @@ impl Run {
             return Ok(());
         }
         let mut state = self.coordinator.state().clone();
-        self.coordinator.check(&state, fault).map_err(CommandError::refused)?;
-        state.apply(fault);
+        self.coordinator.check(&mut state, fault).map_err(CommandError::refused)?;
         for later in &self.scenario.schedule[self.scheduled_done..] {
             if let Some(fault) = later.fault() {
                 let in_context = |cause| {
@@ -357,8 +356,7 @@ impl Run {
                         later.line, later.at
                     ))
                 };
-                self.coordinator.check(&state, fault).map_err(in_context)?;
-                state.apply(fault);
+                self.coordinator.check(&mut state, fault).map_err(in_context)?;
             }
         }
         Ok(())

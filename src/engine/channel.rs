@@ -29,7 +29,7 @@ impl World {
     }
 
     fn count_radio(&mut self, node: NodeId, counter: Counter) {
-        if self.nodes[node.index()].has_radio && self.now >= self.model.warmup_end {
+        if self.node(node).has_radio && self.now >= self.model.warmup_end {
             self.add(node, counter, 1);
         }
     }
@@ -105,15 +105,14 @@ impl World {
                 self.capture(to, Path::Radio(from, Some(to)), true, &frame);
             }
         }
-        let digest = &mut self.nodes[to.index()].digest;
-        *digest = chain_digest(*digest, self.now, from, &frame);
+        self.node_mut(to).digest = chain_digest(self.node(to).digest, self.now, from, &frame);
         self.mailbox.put_frame(from.0, Some(addressed), frame);
         Some(to)
     }
 
-    /// Switches a node's radio on or off, if it has one.
+    /// Switches a node's radio on or off, if it has one and runs here.
     pub(super) fn switch_radio(&mut self, node: NodeId, is_on: bool) {
-        if let Some(station) = self.model.network.station(node) {
+        if let Some(station) = self.model.network.station(node).filter(|_| self.is_local(node)) {
             self.with_medium(station.channel, |medium, io| medium.switch(io, station, is_on));
         }
     }
@@ -125,11 +124,11 @@ impl World {
 
     #[inline]
     fn schedule_radio_frame(&mut self, at: Time, frame: RadioFrame) {
-        let stamp = self.nodes[frame.from.index()].source.stamp();
-        if self.is_local[frame.to.index()] {
+        let stamp = self.node_mut(frame.from).source.stamp();
+        if self.is_local(frame.to) {
             self.queue.push_item(at, stamp, Item::Radio(frame));
         } else {
-            self.output.departures.push(Arrival { at, stamp, payload: Payload::Radio(frame) });
+            self.depart(frame.to, Arrival { at, stamp, payload: Payload::Radio(frame) });
         }
     }
 }
@@ -208,7 +207,7 @@ impl MediumIo for ChannelIo<'_> {
     }
 
     fn report(&mut self, node: NodeId, to: NodeId, attempts: u32, is_acknowledged: bool) {
-        let (incarnation, stamp) = (self.world.nodes[node.index()].incarnation, self.stamp());
+        let (incarnation, stamp) = (self.world.node(node).incarnation, self.stamp());
         let report = Pending::Transmitted { node, incarnation, to, attempts, is_acknowledged };
         self.world.queue.push(self.world.now, stamp, report);
     }

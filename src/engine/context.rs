@@ -55,7 +55,7 @@ impl fmt::Debug for Context {
 impl Context {
     pub(super) fn new(world: Rc<RefCell<World>>, node: NodeId) -> Self {
         let model = world.borrow().model.clone();
-        let NodeState { incarnation, counters, .. } = world.borrow().nodes[node.index()];
+        let NodeState { incarnation, counters, .. } = *world.borrow().node(node);
         let directions = SmallVec::from_slice(&model.network.nodes[node.index()].ports);
         Self { world, model, node, incarnation, counters, directions, random: None }
     }
@@ -154,9 +154,9 @@ impl Context {
     /// The frames that wait at a port, unless its transmitter is idle.
     #[inline(always)]
     pub(crate) fn send_queue(&self, port: Port) -> Option<SendQueue> {
-        let World { transmitters, state, now, .. } = &mut *self.world.borrow_mut();
+        let World { transmitters, partitioning, state, now, .. } = &mut *self.world.borrow_mut();
         let direction = self.directions[port.index()];
-        let transmitter = &mut transmitters[direction.index()];
+        let transmitter = &mut transmitters[partitioning.outgoing(direction)];
         (transmitter.busy_until() > *now)
             .then(|| transmitter.send_queue(&state.way(direction).settings, *now))?
     }
@@ -168,7 +168,7 @@ impl Context {
 
     /// The time at which a port will have sent all the frames that are queued on it.
     pub(crate) fn idle_at(&self, port: Port) -> Time {
-        self.world.borrow().transmitters[self.directions[port.index()].index()].busy_until()
+        self.world.borrow().transmitter(self.directions[port.index()]).busy_until()
     }
 
     /// The current settings of the link on a port, first outgoing and then incoming.
@@ -254,17 +254,17 @@ impl Context {
     /// Asks for [`Event::Timer`] with `token` at that time, or now if it is past.
     pub fn set_timer_at(&self, at: Time, token: u64) -> TimerId {
         let world = &mut *self.world.borrow_mut();
-        let stamp = world.nodes[self.node.index()].source.stamp();
+        let stamp = world.node_mut(self.node).source.stamp();
         let timer = Pending::Timer { node: self.node, incarnation: self.incarnation, token, stamp };
         TimerId { slot: world.queue.push(at.max(world.now), stamp, timer), stamp }
     }
 
     /// Cancels a timer. Nothing happens if it has already fired.
     pub fn cancel_timer(&self, timer: TimerId) {
-        if let Some(event) = self.world.borrow_mut().queue.get_mut(timer.slot)
-            && matches!(event, Pending::Timer { stamp, .. } if *stamp == timer.stamp)
-        {
-            *event = Pending::Cancelled;
+        let is_meant = |event: &Pending| matches!(event, Pending::Timer { stamp, .. } if *stamp == timer.stamp);
+        let queue = &mut self.world.borrow_mut().queue;
+        if queue.get(timer.slot).is_some_and(is_meant) {
+            queue.cancel(timer.slot);
         }
     }
 
@@ -361,11 +361,9 @@ impl Context {
     pub(crate) fn set_route(&self, prefix: &Name, is_offered: bool) {
         let world = &mut *self.world.borrow_mut();
         let route = Route { node: self.node, prefix: prefix.to_string(), is_offered };
-        let (at, stamp) = (
-            world.now + self.model.announcement_delay(),
-            world.nodes[self.node.index()].source.stamp(),
-        );
-        world.output.departures.push(Arrival { at, stamp, payload: Payload::Route(route.clone()) });
+        let (at, stamp) =
+            (world.now + self.model.announcement_delay(), world.node_mut(self.node).source.stamp());
+        world.output.routes.push(Arrival { at, stamp, payload: Payload::Route(route.clone()) });
         world.accept(Arrival { at, stamp, payload: Payload::Route(route) });
     }
 

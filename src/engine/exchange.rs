@@ -128,8 +128,8 @@ impl CapturedFrame {
 /// Everything that a partition has produced for the coordinator to pass on.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Output {
-    /// Events for other partitions.
-    pub(crate) departures: Vec<Arrival>,
+    /// Route announcements, which all other partitions must learn.
+    pub(crate) routes: Vec<Arrival>,
     pub(crate) captured: Vec<CapturedFrame>,
     /// Frames for outside programs.
     pub(crate) outside: Vec<CapturedFrame>,
@@ -137,4 +137,19 @@ pub(crate) struct Output {
     pub(crate) replies: Vec<(Time, NodeId, String)>,
     /// Bytes to append to the nodes' own files.
     pub(crate) saved: Vec<(NodeId, bytes::Bytes)>,
+}
+
+impl Output {
+    pub(crate) fn is_empty(&self) -> bool {
+        let Self { routes, captured, outside, replies, saved } = self;
+        routes.len() + captured.len() + outside.len() + replies.len() + saved.len() == 0
+    }
+
+    pub(crate) fn append(&mut self, mut other: Self) {
+        self.routes.append(&mut other.routes);
+        self.captured.append(&mut other.captured);
+        self.outside.append(&mut other.outside);
+        self.replies.append(&mut other.replies);
+        self.saved.append(&mut other.saved);
+    }
 }

@@ -1,7 +1,8 @@
 //! What commands and random outages do to a partition.
 //!
-//! Every partition applies every fault and runs every outage process, even for nodes that run
-//! elsewhere. So all partitions agree on the network's state without exchanging messages.
+//! Every partition applies every fault. It also runs the outage processes of all nodes that its
+//! routes and media depend on, wherever those nodes run. So the partitions agree on the network's
+//! state without exchanging messages.
 
 use super::{
     Fault, NodeId, Outage,
@@ -20,7 +21,10 @@ impl World {
         let mut random = Random::new(self.model.seed, &format!("outage {}", network.name(node)));
         let is_down = !random.chance(outage.availability);
         self.state.nodes[node.index()].outage = is_down;
-        if 0.0 < outage.availability && outage.availability < 1.0 {
+        let matters_here = self.is_local(node)
+            || Routes::depends_on(&self.model, node)
+            || network.station(node).is_some();
+        if matters_here && 0.0 < outage.availability && outage.availability < 1.0 {
             let source = EventSource::outages(node);
             self.outages.insert(node, OutageProcess { outage, is_down, random, source });
             self.schedule_outage_toggle(node);
@@ -59,8 +63,8 @@ impl World {
 
     /// If the node is up, schedules the events that were held for it now, in their original order.
     fn release_held_events(&mut self, node: NodeId) {
-        let state = &mut self.cold_nodes[node.index()];
-        if self.state.nodes[node.index()].is_up() {
+        if self.is_local(node) && self.state.nodes[node.index()].is_up() {
+            let state = &mut self.cold_nodes[self.partitioning.position(node)];
             for slot in state.held.drain(..) {
                 self.queue.schedule(self.now, state.commands.stamp(), slot);
             }
@@ -68,27 +72,30 @@ impl World {
     }
 
     fn schedule_command(&mut self, node: NodeId, event: Pending) {
-        if self.is_local[node.index()] {
-            self.queue.push(self.now, self.cold_nodes[node.index()].commands.stamp(), event);
-        }
+        let stamp = self.cold_node(node).commands.stamp();
+        self.queue.push(self.now, stamp, event);
     }
 
     pub(super) fn schedule_start(&mut self, node: NodeId) {
-        self.schedule_command(
-            node,
-            Pending::Start { node, incarnation: self.nodes[node.index()].incarnation },
-        );
+        let incarnation = self.node(node).incarnation;
+        self.schedule_command(node, Pending::Start { node, incarnation });
+    }
+
+    /// Keeps the nodes that run here.
+    pub(super) fn local_among(&self, nodes: &[NodeId]) -> Vec<NodeId> {
+        nodes.iter().copied().filter(|node| self.is_local(*node)).collect()
     }
 
     /// Cleans up after a task that has been dropped. Its levels become zero, its radio is switched
     /// off, and its pending events will be ignored.
     fn end_incarnation(&mut self, node: NodeId) {
         for level in self.model.schema.levels(node.index()) {
-            self.tally.counters[level] = 0;
+            let index = self.counter_index(node, level);
+            self.tally.counters[index] = 0;
         }
         self.switch_radio(node, false);
-        self.nodes[node.index()].incarnation += 1;
-        for slot in self.cold_nodes[node.index()].held.drain(..) {
+        self.node_mut(node).incarnation += 1;
+        for slot in std::mem::take(&mut self.cold_node(node).held) {
             self.queue.take(slot);
         }
     }
@@ -98,20 +105,24 @@ impl World {
         self.state.apply(fault);
         match fault {
             Fault::Up(nodes) => nodes.iter().for_each(|node| self.release_held_events(*node)),
-            Fault::Crash(nodes) => nodes.iter().for_each(|node| self.end_incarnation(*node)),
-            Fault::Restart(nodes) => nodes.iter().for_each(|node| {
-                self.end_incarnation(*node);
-                self.schedule_start(*node);
-            }),
+            Fault::Crash(nodes) | Fault::Restart(nodes) => {
+                for node in self.local_among(nodes) {
+                    self.end_incarnation(node);
+                    if matches!(fault, Fault::Restart(_)) {
+                        self.schedule_start(node);
+                    }
+                }
+            }
             Fault::Cut(links) | Fault::Partition(links) => {
-                links
-                    .directions
-                    .iter()
-                    .for_each(|direction| self.transmitters[direction.index()].clear());
+                for &direction in &links.directions {
+                    if self.is_local(self.model.network.sender(direction)) {
+                        self.transmitters[self.partitioning.outgoing(direction)].clear();
+                    }
+                }
             }
             &Fault::Get(ref nodes, content) => {
-                for &node in nodes {
-                    let incarnation = self.nodes[node.index()].incarnation;
+                for node in self.local_among(nodes) {
+                    let incarnation = self.node(node).incarnation;
                     self.schedule_command(node, Pending::Get { node, incarnation, content });
                 }
                 return;

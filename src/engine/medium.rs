@@ -44,6 +44,11 @@ pub(crate) trait Medium: Any + Debug + Send + Sync + RefUnwindSafe {
     /// must run in one partition.
     fn least_delay(&self) -> Span;
 
+    /// The part of [`Self::least_delay`] that distance causes, which no command can shorten.
+    fn least_propagation(&self) -> Span {
+        Span::ZERO
+    }
+
     /// About how long a station's frame of `length` bytes takes to arrive while the medium is idle.
     fn crossing_time(&self, sender: NodeId, length: u64) -> Span {
         self.link(sender).crossing_time(length)

@@ -3,6 +3,7 @@
 //! A node is an `async fn` that takes a [`Context`]. A node kind is a function that reads its
 //! settings from a [`Setup`] and returns that `async fn` as a [`Behaviour`].
 
+mod activity;
 mod behaviour;
 mod channel;
 mod command;
@@ -12,7 +13,6 @@ mod exchange;
 mod faults;
 mod ids;
 mod impairments;
-mod log;
 mod mailbox;
 mod medium;
 mod model;
@@ -20,16 +20,21 @@ pub(crate) mod net_metrics;
 mod network;
 mod outage;
 mod partition;
+mod partitioning;
 mod queue;
 mod request;
 mod routing;
 mod selection;
 mod setup;
+mod snapshot;
 mod state;
 mod task;
 mod wheel;
 mod world;
 
+pub(crate) use activity::{
+    Activity, clear_log_time, current_position, note_progress, set_log_time,
+};
 pub use behaviour::Behaviour;
 pub(crate) use behaviour::Executable;
 pub(crate) use command::{COMMANDS, Command, Fault, is_fault_command, parse_speed};
@@ -40,7 +45,6 @@ pub(crate) use exchange::{Arrival, CapturedFrame, Output, Path, Route};
 pub(crate) use ids::{Direction, Station};
 pub use ids::{NodeId, Port};
 pub(crate) use impairments::Impairments;
-pub(crate) use log::{clear_log_time, current_position, set_log_time};
 pub(crate) use medium::{
     Channel, Medium, MediumIo, MediumState, RadioFrame, StationSetup, Transit,
 };
@@ -48,11 +52,13 @@ pub(crate) use model::{Model, Program};
 pub(crate) use net_metrics::{check_conservation, net_layout};
 pub use network::Network;
 pub(crate) use network::Outage;
-pub(crate) use partition::{Partition, Snapshot};
+pub(crate) use partition::{Partition, PartitionSetup};
+pub(crate) use partitioning::Partitioning;
 pub use request::Request;
 pub use routing::NextHop;
 use selection::Links;
 pub use setup::Setup;
 pub(crate) use setup::{Cohort, Draft, Shared};
+pub(crate) use snapshot::Snapshot;
 pub(crate) use state::{InvalidLink, NetworkState, NodeStatus};
 pub(crate) use task::NodeError;

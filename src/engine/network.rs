@@ -142,6 +142,11 @@ impl Network {
         (0..self.nodes.len() as u32).map(NodeId)
     }
 
+    /// The node at this position, which is its [`NodeId::index`], if there are that many.
+    pub fn node_at(&self, position: usize) -> Option<NodeId> {
+        (position < self.nodes.len()).then_some(NodeId(position as u32))
+    }
+
     /// A node's name.
     pub fn name(&self, node: NodeId) -> &str {
         &self.nodes[node.index()].name

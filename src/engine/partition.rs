@@ -1,12 +1,10 @@
 //! The event loop over some, or all, of a run's nodes.
 
-use std::{cell::RefCell, rc::Rc};
-
-use serde::{Deserialize, Serialize};
+use std::{cell::RefCell, rc::Rc, sync::Arc};
 
 use super::{
-    Arrival, Direction, Event, Executable, Fault, Model, NodeError, NodeId, NodeStatus, Output,
-    Path, log,
+    Activity, Arrival, Event, Executable, Fault, NetworkState, NodeError, NodeId, NodeStatus,
+    Output, Partitioning, Path, Snapshot,
     mailbox::Mail,
     net_metrics as net,
     queue::Item,
@@ -15,7 +13,6 @@ use super::{
     world::{Pending, World},
 };
 use crate::{
-    link::Transmitter,
     metrics::Tally,
     units::{Span, Time},
 };
@@ -25,39 +22,24 @@ const MAX_EVENTS_AT_ONE_TIME: u64 = 20_000_000;
 /// The most events that may be queued, which take about a gigabyte.
 const MAX_PENDING_EVENTS: usize = 10_000_000;
 
-/// The counters of a partition's nodes, with zeros for all other nodes, so that snapshots can be
-/// added.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Snapshot {
-    pub(crate) tally: Tally,
-    /// The hash of each node's deliveries.
-    pub(crate) digests: Vec<u64>,
-    /// The number of frames delivered over each direction.
-    pub(crate) traffic: Vec<u64>,
-    /// The directions that may still be sending, each with the time at which its queue will be
-    /// empty.
-    pub(crate) backlogs: Vec<(Direction, Time)>,
+/// What the partitions of a run start from. Those in one process share it.
+#[derive(Debug, Clone)]
+pub(crate) struct PartitionSetup {
+    pub(crate) executable: Executable,
+    pub(crate) partitioning: Partitioning,
+    pub(crate) state: NetworkState,
+    /// Whether each node's frames are captured.
+    pub(crate) captured: Arc<[bool]>,
 }
 
-impl Snapshot {
-    pub(crate) fn empty(model: &Model) -> Self {
-        let (nodes, links) = (model.network.nodes().len(), model.network.link_count());
-        Self {
-            tally: model.schema.empty_tally(),
-            digests: vec![0; nodes],
-            traffic: vec![0; 2 * links],
-            backlogs: Vec::new(),
-        }
-    }
-
-    pub(crate) fn merge(&mut self, other: &Self) {
-        self.tally.merge(&other.tally);
-        self.backlogs.extend(&other.backlogs);
-        for (mine, theirs) in
-            [(&mut self.digests, &other.digests), (&mut self.traffic, &other.traffic)]
-        {
-            mine.iter_mut().zip(theirs).for_each(|(sum, more)| *sum = sum.wrapping_add(*more));
-        }
+impl PartitionSetup {
+    pub(crate) fn new(
+        executable: Executable,
+        partitioning: Partitioning,
+        captured: &[bool],
+    ) -> Self {
+        let state = NetworkState::new(&executable.model.network);
+        Self { executable, partitioning, state, captured: captured.into() }
     }
 }
 
@@ -71,21 +53,56 @@ pub(crate) struct Partition {
 }
 
 impl Partition {
-    /// Makes a partition. For each node, `local` says whether it runs here, and `captured` whether
-    /// its frames are captured.
-    pub(crate) fn new(executable: Executable, local: &[bool], captured: &[bool]) -> Self {
-        let Executable { model, behaviours } = executable;
-        let world = Rc::new(RefCell::new(World::new(model, local, captured)));
-        Self { tasks: Tasks::new(local.len(), behaviours), world, is_dormant: false }
+    pub(crate) fn new(setup: PartitionSetup, index: usize) -> Self {
+        let PartitionSetup { executable, partitioning, state, captured } = setup;
+        let world = World::new(executable.model, state, partitioning, index, &captured);
+        let tasks = Tasks::new(&world, executable.behaviours);
+        Self { tasks, world: Rc::new(world.into()), is_dormant: false }
+    }
+
+    pub(crate) fn activity(&self) -> Arc<Activity> {
+        self.tasks.activity.clone()
+    }
+
+    /// Takes, for each other partition, the least time in which it can affect this one.
+    pub(crate) fn set_return_delays(&mut self, delays: Vec<Span>) {
+        self.world.borrow_mut().return_delays = delays;
+    }
+
+    /// The time of the last event or command.
+    pub(crate) fn now(&self) -> Time {
+        self.world.borrow().now
     }
 
     pub(crate) fn next_event(&self) -> Time {
         self.world.borrow().queue.next_time()
     }
 
-    pub(crate) fn accept(&mut self, arrivals: Vec<Arrival>) {
+    /// Queues events from elsewhere. One that lies in the past would silently change the result, so
+    /// it is an error.
+    pub(crate) fn accept(&mut self, arrivals: Vec<Arrival>) -> Result<(), NodeError> {
         let mut world = self.world.borrow_mut();
-        arrivals.into_iter().for_each(|arrival| world.accept(arrival));
+        for arrival in arrivals {
+            if arrival.at < world.now {
+                let cause = format!(
+                    "got a frame that was due at {}; this is a fault in cachemu, which a run in \
+                     one process and thread avoids",
+                    arrival.at
+                );
+                return Err(NodeError::new(&world, arrival.node(&world.model), cause));
+            }
+            world.accept(arrival);
+        }
+        Ok(())
+    }
+
+    /// Hands over the frames for other partitions, each with the number of its partition.
+    pub(crate) fn take_departures(&mut self, mut take: impl FnMut(usize, Arrival)) {
+        self.world.borrow_mut().departures.drain(..).for_each(|(to, arrival)| take(to, arrival));
+    }
+
+    pub(crate) fn has_output(&self) -> bool {
+        !self.world.borrow().output.is_empty()
     }
 
     pub(crate) fn take_output(&mut self) -> Output {
@@ -94,16 +111,15 @@ impl Partition {
 
     /// Runs the events before `limit`, and returns the time before which all have run.
     ///
-    /// That is less than `limit` if `budget` events have run. An instant is never left half done.
-    pub(crate) fn run_until(
-        &mut self,
-        mut limit: Time,
-        mut budget: u64,
-    ) -> Result<Time, NodeError> {
-        let _logging = log::begin(&self.world.borrow().model);
+    /// That is less than `limit` if `budget` events have run, or if a frame has left for another
+    /// partition whose answer could arrive sooner. An instant is never left half done.
+    pub(crate) fn run_until(&mut self, limit: Time, mut budget: u64) -> Result<Time, NodeError> {
+        let _running = self.tasks.activity.begin();
+        self.world.borrow_mut().limit = limit;
         let mut at_this_time = 0;
         loop {
             let mut world = self.world.borrow_mut();
+            let limit = world.limit;
             if world.queue.wheel.is_drained() {
                 world.refill(limit);
             }
@@ -116,11 +132,10 @@ impl Partition {
             world.now = now;
             budget = budget.saturating_sub(1);
             if budget == 0 {
-                limit = now + Span::from_nanos(1);
+                world.limit = now + Span::from_nanos(1);
             }
             let Some((node, is_start)) = dispatch(&mut world, item.unpack()) else { continue };
-            if at_this_time > MAX_EVENTS_AT_ONE_TIME || world.queue.wheel.len() > MAX_PENDING_EVENTS
-            {
+            if at_this_time > MAX_EVENTS_AT_ONE_TIME || world.queue.len() > MAX_PENDING_EVENTS {
                 return Err(runaway(&world, node));
             }
             drop(world);
@@ -135,7 +150,8 @@ impl Partition {
     pub(crate) fn apply(&mut self, at: Time, fault: &Fault) {
         self.world.borrow_mut().now = at;
         if let Fault::Crash(nodes) | Fault::Restart(nodes) = fault {
-            nodes.iter().for_each(|node| self.tasks.stop(*node));
+            let local = self.world.borrow().local_among(nodes);
+            local.into_iter().for_each(|node| self.tasks.stop(node));
         }
         self.world.borrow_mut().apply(fault);
     }
@@ -143,6 +159,7 @@ impl Partition {
     /// Asks a node to describe itself at time `at`, before which every event has run. The value is
     /// null if it has no description. This does not change the run.
     pub(crate) fn show(&mut self, at: Time, node: NodeId) -> Result<serde_json::Value, NodeError> {
+        let _running = self.tasks.activity.begin();
         let last_event = std::mem::replace(&mut self.world.borrow_mut().now, at);
         self.world.borrow_mut().mailbox.put(Mail::Show);
         self.tasks.poll(&self.world, node, at)?;
@@ -153,19 +170,22 @@ impl Partition {
         })
     }
 
-    /// The status of every node, including those of other partitions.
+    /// The status of each of the partition's nodes.
     pub(crate) fn statuses(&self) -> Vec<NodeStatus> {
-        self.world.borrow().state.nodes.iter().map(|health| health.status()).collect()
+        let World { partitioning, model, index, state, .. } = &*self.world.borrow();
+        let nodes = partitioning.nodes(&model.network, *index);
+        nodes.map(|node| state.nodes[node.index()].status()).collect()
     }
 
     /// Updates the counters of pending requests, and calls `in_flight` with the frames that are on
     /// their way to each node or are held by its radio.
     fn count_outstanding(&self, mut in_flight: impl FnMut(NodeId, u64)) {
-        let World { tally, model, queue, channels, open_requests, .. } =
+        let World { tally, model, queue, channels, open_requests, partitioning, index, .. } =
             &mut *self.world.borrow_mut();
         let receivers = queue.wheel.iter().filter_map(|item| item.receiver(&model.network));
         receivers.for_each(|(node, _)| in_flight(node, 1));
         let stations = model.network.channels.iter().flat_map(|channel| &channel.stations);
+        let stations = stations.filter(|node| partitioning.owner(**node) == *index);
         for station in stations.filter_map(|node| model.network.station(*node)) {
             let medium = &channels[station.channel as usize].medium;
             in_flight(
@@ -183,22 +203,24 @@ impl Partition {
         let mut in_flight = 0;
         self.count_outstanding(|_, count| in_flight += count);
         let world = self.world.borrow();
-        let mut totals = world.model.schema.sum(&world.tally);
+        let nodes = world.partitioning.nodes(&world.model.network, world.index);
+        let mut totals = world.model.schema.sum_packed(nodes.map(NodeId::index), &world.tally);
         totals.counters[net::IN_FLIGHT.0 as usize] = in_flight;
         totals
     }
 
     pub(crate) fn snapshot(&self) -> Snapshot {
+        let partitioning = self.world.borrow().partitioning.clone();
         let mut in_flight = vec![0; self.world.borrow().nodes.len()];
-        self.count_outstanding(|node, count| in_flight[node.index()] += count);
+        self.count_outstanding(|node, count| in_flight[partitioning.position(node)] += count);
         let world = self.world.borrow();
         let mut tally = world.tally.clone();
-        for (node, count) in world.model.network.nodes().zip(in_flight) {
-            tally.counters[world.counter_index(node, net::IN_FLIGHT)] = count;
+        for (node, count) in world.nodes.iter().zip(in_flight) {
+            tally.counters[(node.counters + net::IN_FLIGHT.0) as usize] = count;
         }
         let digests = world.nodes.iter().map(|node| node.digest).collect();
-        let ends = world.transmitters.iter().map(Transmitter::busy_until);
-        let backlogs = world.model.network.directions().zip(ends);
+        let directions = partitioning.directions(&world.model.network, world.index);
+        let backlogs = directions.map(|way| (way, world.transmitter(way).busy_until()));
         let backlogs = backlogs.filter(|(_, end)| *end > world.now).collect();
         Snapshot { tally, digests, traffic: world.traffic.clone(), backlogs }
     }
@@ -219,29 +241,29 @@ fn dispatch(world: &mut World, item: Item) -> Option<(NodeId, bool)> {
 #[inline(never)]
 fn dispatch_other(world: &mut World, slot: u32) -> Option<(NodeId, bool)> {
     if let Some(
-        &mut (Pending::Timer { node, incarnation, .. }
+        &(Pending::Timer { node, incarnation, .. }
         | Pending::Start { node, incarnation }
         | Pending::Transmitted { node, incarnation, .. }),
-    ) = world.queue.get_mut(slot)
+    ) = world.queue.get(slot)
     {
-        if incarnation != world.nodes[node.index()].incarnation {
+        if incarnation != world.node(node).incarnation {
             world.queue.take(slot);
             return None;
         }
         if !world.state.nodes[node.index()].is_up() {
-            world.cold_nodes[node.index()].held.push(slot);
+            world.cold_node(node).held.push(slot);
             return None;
         }
     }
     // A node that is down loses frames, but must still learn that a face has closed.
-    if let Some(Pending::Outside(Path::Face(node, _), frame)) = world.queue.get_mut(slot)
+    if let Some(&Pending::Outside(Path::Face(node, _), ref frame)) = world.queue.get(slot)
         && frame.is_empty()
         && !world.state.nodes[node.index()].is_up()
     {
-        world.cold_nodes[node.index()].held.push(slot);
+        world.cold_node(node).held.push(slot);
         return None;
     }
-    let (node, event) = match world.queue.take(slot) {
+    let (node, event) = match world.queue.take(slot)? {
         Pending::Outside(path, frame) => {
             return world.deliver_from_outside(path, frame).map(|node| (node, false));
         }
@@ -254,7 +276,7 @@ fn dispatch_other(world: &mut World, slot: u32) -> Option<(NodeId, bool)> {
         Pending::Timer { node, token, .. } => (node, Event::Timer(token)),
         Pending::Get { node, incarnation, content }
             if world.state.nodes[node.index()].is_up()
-                && world.nodes[node.index()].incarnation == incarnation =>
+                && world.node(node).incarnation == incarnation =>
         {
             (node, Event::Get(content))
         }
@@ -287,7 +309,7 @@ fn dispatch_internal(world: &mut World, event: Pending) {
 
 #[cold]
 fn runaway(world: &World, node: NodeId) -> NodeError {
-    let cause = match world.queue.wheel.len() > MAX_PENDING_EVENTS {
+    let cause = match world.queue.len() > MAX_PENDING_EVENTS {
         true => format!(
             "is in a flood: more than {MAX_PENDING_EVENTS} frames and timers are under way; \
              give the links a rate, so that their queues overflow, or send less"

@@ -129,15 +129,27 @@ impl Packed {
     }
 }
 
+/// Cancelled events are removed from the wheel once there are this many, and they make up over half
+/// of it. Until then it is cheaper to skip each when it comes due.
+const MIN_PURGE: usize = 4_096;
+
 #[derive(Debug)]
 pub(super) struct Queue<T> {
     pub(super) wheel: Wheel<Packed>,
-    events: Slab<T>,
+    /// A cancelled event is `None`, and keeps its slot for as long as the wheel refers to it.
+    events: Slab<Option<T>>,
+    cancelled: usize,
 }
 
 impl<T> Queue<T> {
     pub(super) fn new() -> Self {
-        Self { wheel: Wheel::new(), events: Slab::new() }
+        Self { wheel: Wheel::new(), events: Slab::new(), cancelled: 0 }
+    }
+
+    /// The number of events that are still to happen.
+    #[inline]
+    pub(super) fn len(&self) -> usize {
+        self.wheel.len().saturating_sub(self.cancelled)
     }
 
     #[inline(always)]
@@ -148,7 +160,7 @@ impl<T> Queue<T> {
     /// Adds an event, and returns its slot.
     #[inline]
     pub(super) fn push(&mut self, at: Time, stamp: u64, event: T) -> u32 {
-        let slot = self.events.insert(event) as u32;
+        let slot = self.events.insert(Some(event)) as u32;
         self.schedule(at, stamp, slot);
         slot
     }
@@ -162,13 +174,67 @@ impl<T> Queue<T> {
         Time::from_nanos(self.wheel.next_time()).min(Time::NEVER)
     }
 
+    /// The event in a slot, unless it has been cancelled or taken.
     #[inline]
-    pub(super) fn get_mut(&mut self, slot: u32) -> Option<&mut T> {
-        self.events.get_mut(slot as usize)
+    pub(super) fn get(&self, slot: u32) -> Option<&T> {
+        self.events.get(slot as usize)?.as_ref()
     }
 
+    /// Frees a slot, and returns its event unless that has been cancelled.
     #[inline]
-    pub(super) fn take(&mut self, slot: u32) -> T {
-        self.events.remove(slot as usize)
+    pub(super) fn take(&mut self, slot: u32) -> Option<T> {
+        let event = self.events.remove(slot as usize);
+        self.cancelled -= usize::from(event.is_none());
+        event
+    }
+
+    /// Cancels the event in a slot, which must hold one.
+    #[inline]
+    pub(super) fn cancel(&mut self, slot: u32) {
+        self.events[slot as usize] = None;
+        self.cancelled += 1;
+        if self.cancelled >= MIN_PURGE && 2 * self.cancelled > self.wheel.len() {
+            self.purge();
+        }
+    }
+
+    #[cold]
+    fn purge(&mut self) {
+        let Self { wheel, events, cancelled } = self;
+        wheel.retain(|item| {
+            let slot = item.parts().2 as usize;
+            let is_cancelled = item.frame.is_none() && events[slot].is_none();
+            if is_cancelled {
+                events.remove(slot);
+                *cancelled -= 1;
+            }
+            !is_cancelled
+        });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn cancelled_timers_do_not_pile_up_and_the_others_keep_their_order() {
+        let mut queue = Queue::new();
+        for serial in 0..100_000 {
+            let slot = queue.push(Time::from_nanos(1_000_000 - serial), serial, serial);
+            if serial % 100 != 0 {
+                queue.cancel(slot);
+            }
+            assert!(queue.wheel.len() <= 1_000 + MIN_PURGE);
+        }
+        assert_eq!(queue.len(), 1_000);
+        let mut fired = Vec::new();
+        while queue.wheel.len() > 0 {
+            queue.wheel.refill(u64::MAX);
+            if let Item::Slot(slot) = queue.wheel.pop_before(u64::MAX).unwrap().item.unpack() {
+                fired.extend(queue.take(slot));
+            }
+        }
+        assert_eq!(fired, Vec::from_iter((0..1_000).rev().map(|serial| 100 * serial)));
     }
 }

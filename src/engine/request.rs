@@ -23,7 +23,7 @@ pub struct Request {
 
 impl World {
     pub(super) fn record(&mut self, node: NodeId, histogram: Histogram, span: Span) {
-        let index = self.model.schema.node_offsets[node.index()].histograms + histogram.0;
+        let index = self.node(node).histograms + histogram.0;
         self.tally.histograms[index as usize].record(span.as_nanos());
     }
 

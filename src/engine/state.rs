@@ -5,7 +5,7 @@ use std::{fmt, sync::Arc};
 use serde::{Deserialize, Serialize};
 
 use super::{Direction, Fault, Impairments, Links, Network, NodeId, impairments::PairState};
-use crate::link::LinkSettings;
+use crate::{link::LinkSettings, units::Span};
 
 /// Whether a node is running, and if not, why.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -90,7 +90,8 @@ pub(crate) struct InvalidLink {
 #[derive(Debug, Clone)]
 pub(crate) struct NetworkState {
     pub(crate) nodes: Vec<Health>,
-    pub(super) directions: Vec<DirectionState>,
+    /// Copies of the state share this list until a command changes a link.
+    directions: Arc<[DirectionState]>,
     /// The cuts and settings that commands have applied between stations.
     pub(crate) impairments: Impairments,
 }
@@ -127,9 +128,31 @@ impl NetworkState {
         &self.directions[direction.index()]
     }
 
-    /// Refuses a fault that would leave a link with settings that contradict each other.
-    pub(crate) fn check(&self, fault: &Fault, network: &Network) -> Result<(), InvalidLink> {
-        let Fault::Link(links, change) = fault else { return Ok(()) };
+    /// For each channel, the shortest time in which one of its stations can now affect another.
+    pub(crate) fn least_channel_delays(&self, network: &Network) -> Vec<Span> {
+        let media = || network.channels.iter().map(|channel| &channel.medium);
+        let mut delays = Vec::from_iter(media().map(|medium| medium.least_delay()));
+        for ([from, _], link) in self.impairments.changed_settings() {
+            if let Some(station) = network.station(from) {
+                let least = &mut delays[station.channel as usize];
+                *least = link.least_delay().min(*least);
+            }
+        }
+        delays
+            .into_iter()
+            .zip(media())
+            .map(|(delay, medium)| delay.max(medium.least_propagation()))
+            .collect()
+    }
+
+    /// Checks that `fault`, which has been applied, has left no link with settings that contradict
+    /// each other.
+    pub(crate) fn check_applied(
+        &self,
+        fault: &Fault,
+        network: &Network,
+    ) -> Result<(), InvalidLink> {
+        let Fault::Link(links, _) = fault else { return Ok(()) };
         let check = |[from, to]: [NodeId; 2], settings: &LinkSettings| {
             let (from, to) = (network.name(from), network.name(to));
             settings.check().map_err(|(_, cause)| InvalidLink {
@@ -140,18 +163,9 @@ impl NetworkState {
         };
         for &direction in &links.directions {
             let ends = [network.sender(direction), network.receiver(direction).0];
-            check(ends, &change.applied_to(&self.way(direction).settings))?;
+            check(ends, &self.way(direction).settings)?;
         }
-        self.impairments_after(fault)
-            .changed_settings()
-            .try_for_each(|(ends, link)| check(ends, link))
-    }
-
-    /// The impairments between stations as they would be after this fault.
-    pub(crate) fn impairments_after(&self, fault: &Fault) -> Impairments {
-        let mut impairments = self.impairments.clone();
-        apply_to_stations(&mut impairments, fault);
-        impairments
+        self.impairments.changed_settings().try_for_each(|(ends, link)| check(ends, link))
     }
 
     pub(crate) fn apply(&mut self, fault: &Fault) {
@@ -172,7 +186,9 @@ impl NetworkState {
             Fault::Mend(links) => {
                 self.each_direction(links, |way| (way.cut, way.partitioned) = (false, false));
             }
-            Fault::Heal => self.directions.iter_mut().for_each(|way| way.partitioned = false),
+            Fault::Heal => Arc::make_mut(&mut self.directions)
+                .iter_mut()
+                .for_each(|way| way.partitioned = false),
             Fault::Link(links, change) => {
                 self.each_direction(links, |way| {
                     change.apply(Arc::make_mut(&mut way.settings));
@@ -188,10 +204,8 @@ impl NetworkState {
     }
 
     fn each_direction(&mut self, links: &Links, change: impl Fn(&mut DirectionState)) {
-        links
-            .directions
-            .iter()
-            .for_each(|direction| change(&mut self.directions[direction.index()]));
+        let directions = Arc::make_mut(&mut self.directions);
+        links.directions.iter().for_each(|direction| change(&mut directions[direction.index()]));
     }
 }
 

@@ -11,14 +11,14 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 
-use super::{Behaviour, Context, NodeId, behaviour::Task, log, world::World};
+use super::{Activity, Behaviour, Context, NodeId, Partitioning, behaviour::Task, world::World};
 use crate::units::Time;
 
 /// A node did something that ends the run.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 #[error("at {at}, node {node} {cause}")]
 pub(crate) struct NodeError {
-    at: Time,
+    pub(crate) at: Time,
     node: String,
     cause: String,
 }
@@ -41,16 +41,27 @@ impl Wake for NoopWaker {
 /// The task of every node that runs here.
 pub(super) struct Tasks {
     tasks: Vec<Option<Task>>,
+    partitioning: Partitioning,
+    pub(super) activity: Arc<Activity>,
     behaviours: Arc<[Behaviour]>,
     noop_waker: Arc<NoopWaker>,
     waker: Waker,
 }
 
 impl Tasks {
-    pub(super) fn new(nodes: usize, behaviours: Arc<[Behaviour]>) -> Self {
+    pub(super) fn new(world: &World, behaviours: Arc<[Behaviour]>) -> Self {
         let noop_waker = Arc::new(NoopWaker);
-        let tasks = std::iter::repeat_with(|| None).take(nodes).collect();
-        Self { tasks, behaviours, waker: noop_waker.clone().into(), noop_waker }
+        let tasks = std::iter::repeat_with(|| None).take(world.nodes.len()).collect();
+        let (partitioning, activity) =
+            (world.partitioning.clone(), Activity::new(world.model.clone()));
+        Self {
+            tasks,
+            partitioning,
+            activity,
+            behaviours,
+            waker: noop_waker.clone().into(),
+            noop_waker,
+        }
     }
 
     /// Makes the node's task. It runs when it is first polled.
@@ -62,16 +73,16 @@ impl Tasks {
     ) -> Result<(), NodeError> {
         let context = Context::new(world.clone(), node);
         let behaviour = &self.behaviours[world.borrow().model.program_of[node.index()] as usize];
-        log::enter(now, node);
+        self.activity.enter(now, node);
         let task = catch_unwind(AssertUnwindSafe(|| behaviour.start(context)));
         let fail =
             |panic: Box<dyn Any + Send>| NodeError::new(&world.borrow(), node, describe(&*panic));
-        self.tasks[node.index()] = Some(task.map_err(fail)?);
+        self.tasks[self.partitioning.position(node)] = Some(task.map_err(fail)?);
         Ok(())
     }
 
     pub(super) fn stop(&mut self, node: NodeId) {
-        self.tasks[node.index()] = None;
+        self.tasks[self.partitioning.position(node)] = None;
     }
 
     /// Lets the node handle its mailbox. A node whose task has returned ignores all events.
@@ -82,11 +93,11 @@ impl Tasks {
         node: NodeId,
         now: Time,
     ) -> Result<(), NodeError> {
-        let Some(task) = &mut self.tasks[node.index()] else {
+        let Some(task) = &mut self.tasks[self.partitioning.position(node)] else {
             world.borrow_mut().mailbox.clear();
             return Ok(());
         };
-        log::enter(now, node);
+        self.activity.enter(now, node);
         let mut context = task::Context::from_waker(&self.waker);
         let cause = match catch_unwind(AssertUnwindSafe(|| task.as_mut().poll(&mut context))) {
             Ok(_) if world.borrow().abort_reason.is_some() => {

@@ -159,9 +159,8 @@ impl<T> Wheel<T> {
         self.batch.is_empty() && self.late.is_empty()
     }
 
-    /// Sorts the next batch, if any entry may be before `limit`, and returns it. `base` stays
-    /// before `limit`.
-    pub(super) fn refill(&mut self, limit: u64) -> &[Entry<T>] {
+    /// Sorts the next batch, if any entry may be before `limit`. `base` stays before `limit`.
+    pub(super) fn refill(&mut self, limit: u64) {
         // Every node starts at the same instant, which grows the heap to a size that is seldom
         // needed again.
         if self.late.capacity() > SHRINK_THRESHOLD {
@@ -188,6 +187,10 @@ impl<T> Wheel<T> {
             self.batch.reverse();
             self.horizon = self.batch.first().map_or(start, |last| last.at);
         }
+    }
+
+    /// The entries that [`Self::refill`] has sorted, with the earliest last.
+    pub(super) fn batch(&self) -> &[Entry<T>] {
         &self.batch
     }
 
@@ -229,6 +232,23 @@ impl<T> Wheel<T> {
         }?;
         self.len -= 1;
         Some(entry)
+    }
+
+    /// Removes the items for which `keep` is false.
+    pub(super) fn retain(&mut self, mut keep: impl FnMut(&T) -> bool) {
+        self.batch.retain(|entry| keep(&entry.item));
+        self.late.retain(|entry| keep(&entry.item));
+        (self.len, self.filled, self.levels) = (self.batch.len() + self.late.len(), [0; LEVELS], 0);
+        for (index, bucket) in self.buckets.iter_mut().enumerate() {
+            bucket.retain(|entry| keep(&entry.item));
+            self.len += bucket.len();
+            if bucket.is_empty() {
+                bucket.shrink_to(LARGE_BUCKET);
+            } else {
+                self.filled[index / SLOTS] |= 1 << (index % SLOTS);
+                self.levels |= 1 << (index / SLOTS);
+            }
+        }
     }
 
     /// Iterates over all items, in no particular order.

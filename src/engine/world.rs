@@ -3,8 +3,8 @@
 use std::{collections::BTreeMap, rc::Rc, sync::Arc};
 
 use super::{
-    Arrival, CapturedFrame, Direction, Event, Face, MediumState, Model, NetworkState, NodeId,
-    Output, Path, StationSetup,
+    Arrival, CapturedFrame, Direction, Event, MediumState, Model, NetworkState, NodeId, Output,
+    Partitioning, Path, StationSetup,
     exchange::Payload,
     mailbox::{Mail, Mailbox},
     net_metrics as net,
@@ -17,7 +17,7 @@ use crate::{
     link::{LinkOutcome, Transmitter},
     metrics::{Counter, Tally},
     random::Random,
-    units::Time,
+    units::{Span, Time},
     wire::Frame,
 };
 
@@ -30,7 +30,6 @@ pub(super) enum Pending {
         token: u64,
         stamp: u64,
     },
-    Cancelled,
     Start {
         node: NodeId,
         incarnation: u32,
@@ -59,8 +58,9 @@ pub(super) enum Pending {
 pub(super) struct NodeState {
     pub(super) is_captured: bool,
     pub(super) has_radio: bool,
-    /// The index of the node's first counter in the tally.
+    /// The indices of the node's first counter and first histogram in the tally.
     pub(super) counters: u32,
+    pub(super) histograms: u32,
     /// This number rises at every crash or restart, so that the timers of an earlier task are
     /// ignored.
     pub(super) incarnation: u32,
@@ -80,7 +80,7 @@ pub(super) struct ColdNodeState {
 /// One channel in one partition.
 #[derive(Debug)]
 pub(super) struct ChannelState {
-    /// This is `None` only while the medium is being called.
+    /// This is `None` if no station of the channel runs here, and while the medium is being called.
     pub(super) medium: Option<Box<dyn MediumState>>,
     pub(super) source: EventSource,
     /// The time of the channel's wake-up event in the queue. Its events at other times are stale,
@@ -89,29 +89,35 @@ pub(super) struct ChannelState {
 }
 
 impl ChannelState {
-    fn new(model: &Model, index: usize) -> Self {
+    fn new(model: &Model, index: usize, is_local: impl Fn(&NodeId) -> bool) -> Self {
         let channel = &model.network.channels[index];
         let mut stations = channel.stations.iter().map(|&node| StationSetup {
             node,
             random: model.station_random(node),
             overhears: model.program(node).overhears,
         });
-        let medium = channel.medium.clone().start(&mut stations);
-        Self { medium: Some(medium), source: EventSource::channel(index), wake_time: Time::NEVER }
+        let is_needed = channel.stations.iter().any(is_local);
+        let medium = is_needed.then(|| channel.medium.clone().start(&mut stations));
+        Self { medium, source: EventSource::channel(index), wake_time: Time::NEVER }
     }
 }
 
+/// The lists of nodes and directions hold only those of this partition, at the positions that
+/// `partitioning` gives.
 #[derive(Debug)]
 pub(super) struct World {
     pub(super) model: Arc<Model>,
+    pub(super) partitioning: Partitioning,
+    /// The number of this partition.
+    pub(super) index: usize,
     pub(super) now: Time,
+    /// The event loop stops before this time.
+    pub(super) limit: Time,
     pub(super) queue: Queue<Pending>,
     pub(super) mailbox: Mailbox,
     pub(super) state: NetworkState,
     pub(super) nodes: Vec<NodeState>,
     pub(super) cold_nodes: Vec<ColdNodeState>,
-    /// Whether each node runs here.
-    pub(super) is_local: Vec<bool>,
     pub(super) transmitters: Vec<Transmitter>,
     pub(super) channels: Vec<ChannelState>,
     /// The number of frames delivered over each direction.
@@ -124,53 +130,107 @@ pub(super) struct World {
     /// request holds a reference.
     pub(super) open_requests: BTreeMap<usize, Rc<()>>,
     pub(super) output: Output,
+    /// The frames for other partitions, each with the number of its partition.
+    pub(super) departures: Vec<(usize, Arrival)>,
+    /// For each other partition, the least time in which an event there can affect this one.
+    pub(super) return_delays: Vec<Span>,
     /// The reason that the node being polled gave when it aborted the run.
     pub(super) abort_reason: Option<String>,
 }
 
 impl World {
-    pub(super) fn new(model: Arc<Model>, local: &[bool], captured: &[bool]) -> Self {
+    pub(super) fn new(
+        model: Arc<Model>,
+        state: NetworkState,
+        partitioning: Partitioning,
+        index: usize,
+        captured: &[bool],
+    ) -> Self {
         let network = &model.network;
-        let node = |id: NodeId| NodeState {
-            is_captured: captured[id.index()],
-            has_radio: network.has_radio(id),
-            counters: model.schema.node_offsets[id.index()].counters,
-            incarnation: 0,
-            source: EventSource::node(id),
-            digest: 0,
+        let local = || partitioning.nodes(network, index);
+        let mut tally_size = [0, 0];
+        let node = |id: NodeId| {
+            let ([counters, histograms], size) = (tally_size, model.schema.size_of(id.index()));
+            tally_size = [counters + size[0], histograms + size[1]];
+            NodeState {
+                is_captured: captured[id.index()],
+                has_radio: network.has_radio(id),
+                counters: counters as u32,
+                histograms: histograms as u32,
+                incarnation: 0,
+                source: EventSource::node(id),
+                digest: 0,
+            }
         };
+        let mut nodes = Vec::with_capacity(local().count());
+        nodes.extend(local().map(node));
+        let mut cold_nodes = Vec::with_capacity(nodes.len());
+        let cold_node =
+            |id| ColdNodeState { commands: EventSource::commands(id), held: Vec::new() };
+        cold_nodes.extend(local().map(cold_node));
+        let directions = partitioning.directions(network, index).count();
+        let is_local = |node: &NodeId| partitioning.owner(*node) == index;
         let mut world = Self {
+            index,
             now: Time::ZERO,
+            limit: Time::ZERO,
             queue: Queue::new(),
             mailbox: Mailbox::default(),
-            state: NetworkState::new(network),
-            nodes: network.nodes().map(node).collect(),
-            cold_nodes: network
-                .nodes()
-                .map(|id| ColdNodeState { commands: EventSource::commands(id), held: Vec::new() })
-                .collect(),
-            is_local: local.to_vec(),
-            transmitters: network.directions().map(|_| Transmitter::default()).collect(),
+            state,
+            nodes,
+            cold_nodes,
+            transmitters: (0..directions).map(|_| Transmitter::default()).collect(),
             channels: (0..network.channels.len())
-                .map(|index| ChannelState::new(&model, index))
+                .map(|channel| ChannelState::new(&model, channel, is_local))
                 .collect(),
-            traffic: vec![0; 2 * network.link_count()],
+            traffic: vec![0; directions],
             outages: BTreeMap::new(),
             routes: None,
             routing_source: EventSource::routing(),
-            tally: model.schema.empty_tally(),
+            tally: Tally::zeros(tally_size[0], tally_size[1]),
             open_requests: BTreeMap::new(),
             output: Output::default(),
+            departures: Vec::new(),
+            return_delays: vec![Span::ZERO; partitioning.count()],
             abort_reason: None,
             model: model.clone(),
+            partitioning,
         };
         for node in network.nodes() {
             world.begin_outages(node);
-            world.match_radio_to_health(node);
-            world.schedule_start(node);
+            if world.is_local(node) {
+                world.match_radio_to_health(node);
+                world.schedule_start(node);
+            }
         }
         world.routes = Routes::new(&model, &world.state);
         world
+    }
+
+    #[inline(always)]
+    pub(super) fn is_local(&self, node: NodeId) -> bool {
+        self.partitioning.owner(node) == self.index
+    }
+
+    /// The state of a node that runs here.
+    #[inline(always)]
+    pub(super) fn node(&self, node: NodeId) -> &NodeState {
+        &self.nodes[self.partitioning.position(node)]
+    }
+
+    #[inline(always)]
+    pub(super) fn node_mut(&mut self, node: NodeId) -> &mut NodeState {
+        &mut self.nodes[self.partitioning.position(node)]
+    }
+
+    pub(super) fn cold_node(&mut self, node: NodeId) -> &mut ColdNodeState {
+        &mut self.cold_nodes[self.partitioning.position(node)]
+    }
+
+    /// The transmitter of a direction whose sender runs here.
+    #[inline(always)]
+    pub(super) fn transmitter(&self, direction: Direction) -> &Transmitter {
+        &self.transmitters[self.partitioning.outgoing(direction)]
     }
 
     /// Sorts the next batch of events, and prefetches the memory that they will need. Here the
@@ -178,26 +238,26 @@ impl World {
     /// small run skips the prefetch, since it fits in the cache anyway.
     #[inline(never)]
     pub(super) fn refill(&mut self, limit: Time) {
-        let batch = self.queue.wheel.refill(limit.as_nanos());
+        self.queue.wheel.refill(limit.as_nanos());
         if self.nodes.len() < 2_000 {
             return;
         }
         let mut sum = 0;
-        for Entry { item, .. } in batch {
+        for Entry { item, .. } in self.queue.wheel.batch() {
             let Some((node, link)) = item.receiver(&self.model.network) else { continue };
             sum ^= item.frame.as_ref().map_or(0, Frame::fingerprint);
-            sum ^= self.tally.counters[self.nodes[node.index()].counters as usize];
-            sum ^= link
-                .map_or(0, |way| self.traffic[way.index()] ^ u64::from(self.state.way(way).breaks));
-            sum ^= link
-                .map_or(0, |way| self.transmitters[way.reverse().index()].busy_until().as_nanos());
+            sum ^= self.tally.counters[self.node(node).counters as usize];
+            let Some(way) = link else { continue };
+            sum ^= self.traffic[self.partitioning.incoming(way)];
+            sum ^= u64::from(self.state.way(way).breaks);
+            sum ^= self.transmitter(way.reverse()).busy_until().as_nanos();
         }
         std::hint::black_box(sum);
     }
 
     #[inline]
     pub(super) fn counter_index(&self, node: NodeId, counter: Counter) -> usize {
-        (self.nodes[node.index()].counters + counter.0) as usize
+        (self.node(node).counters + counter.0) as usize
     }
 
     #[inline]
@@ -208,7 +268,13 @@ impl World {
 
     #[inline]
     pub(super) fn count_sent(&mut self, node: NodeId, length: usize) {
-        let first = self.counter_index(node, net::SENT);
+        self.count_sent_at(self.node(node).counters, length);
+    }
+
+    /// Counts a frame as sent by the node whose counters begin at `offset`.
+    #[inline(always)]
+    fn count_sent_at(&mut self, offset: u32, length: usize) {
+        let first = (offset + net::SENT.0) as usize;
         let counters = &mut self.tally.counters[first..first + 2];
         counters[net::SENT.0 as usize] += 1;
         counters[net::BYTES_SENT.0 as usize] += length as u64;
@@ -222,7 +288,7 @@ impl World {
 
     #[inline(always)]
     pub(super) fn capture(&mut self, node: NodeId, path: Path, is_arrival: bool, frame: &Frame) {
-        if self.nodes[node.index()].is_captured {
+        if self.node(node).is_captured {
             self.push_captured(path, is_arrival, frame);
         }
     }
@@ -239,12 +305,15 @@ impl World {
 
     #[inline]
     pub(super) fn send(&mut self, node: NodeId, direction: Direction, frame: Frame) {
-        let length = frame.len();
-        self.count_sent(node, length);
+        let (length, position) = (frame.len(), self.partitioning.position(node));
+        let NodeState { counters, is_captured, .. } = self.nodes[position];
+        self.count_sent_at(counters, length);
         if length > Frame::MAX_LEN {
             return self.drop_frame(node, net::BY_SIZE);
         }
-        self.capture(node, Path::Link(direction), false, &frame);
+        if is_captured {
+            self.push_captured(Path::Link(direction), false, &frame);
+        }
         let way = self.state.way(direction);
         if way.is_broken() {
             return self.drop_frame(node, net::BY_CUT);
@@ -252,8 +321,11 @@ impl World {
         if !way.is_fast_path {
             return self.send_slow_path(node, direction, frame);
         }
-        match self.transmitters[direction.index()].serialise(&way.settings, self.now, length) {
-            Some(sent) => self.schedule_delivery(node, direction, sent + way.settings.delay, frame),
+        let transmitter = &mut self.transmitters[self.partitioning.outgoing(direction)];
+        match transmitter.serialise(&way.settings, self.now, length) {
+            Some(sent) => {
+                self.schedule_delivery(position, direction, sent + way.settings.delay, frame)
+            }
             None => self.drop_frame(node, net::BY_QUEUE),
         }
     }
@@ -264,16 +336,21 @@ impl World {
             return self.drop_frame(node, net::BY_RANGE);
         };
         let link = &self.state.way(direction).settings;
-        let outcome =
-            self.transmitters[direction.index()].send(link, self.now, frame.len(), || {
+        let sender = self.partitioning.position(node);
+        let outcome = self.transmitters[self.partitioning.outgoing(direction)].send(
+            link,
+            self.now,
+            frame.len(),
+            || {
                 let (from, to) = self.model.network.end_names(direction);
                 Random::new(self.model.seed, &format!("link {from} {to}"))
-            });
+            },
+        );
         if let Some((at, again_at)) = self.apply_link_outcome(outcome, node, &mut frame) {
             if let Some(again_at) = again_at {
-                self.schedule_delivery(node, direction, again_at + later, frame.clone());
+                self.schedule_delivery(sender, direction, again_at + later, frame.clone());
             }
-            self.schedule_delivery(node, direction, at + later, frame);
+            self.schedule_delivery(sender, direction, at + later, frame);
         }
     }
 
@@ -303,20 +380,28 @@ impl World {
         Some((at, again_at))
     }
 
+    /// `sender` is the position of the node that sends.
     #[inline(always)]
-    fn schedule_delivery(&mut self, sender: NodeId, direction: Direction, at: Time, frame: Frame) {
-        let stamp = self.nodes[sender.index()].source.stamp();
+    fn schedule_delivery(&mut self, sender: usize, direction: Direction, at: Time, frame: Frame) {
+        let stamp = self.nodes[sender].source.stamp();
         let breaks = self.state.way(direction).breaks;
-        let (receiver, _) = self.model.network.receiver(direction);
-        if self.is_local[receiver.index()] {
-            self.queue.push_item(at, stamp, Item::Wired { direction, breaks, frame });
-        } else {
-            self.output.departures.push(Arrival {
-                at,
-                stamp,
-                payload: Payload::Frame { direction, breaks, frame },
-            });
+        if self.partitioning.count() > 1
+            && let (receiver, _) = self.model.network.receiver(direction)
+            && !self.is_local(receiver)
+        {
+            let payload = Payload::Frame { direction, breaks, frame };
+            return self.depart(receiver, Arrival { at, stamp, payload });
         }
+        self.queue.push_item(at, stamp, Item::Wired { direction, breaks, frame });
+    }
+
+    /// Sets a frame aside for the partition of its receiver. That partition may answer, so the
+    /// event loop must not pass the earliest time at which an answer could arrive.
+    #[inline(never)]
+    pub(super) fn depart(&mut self, receiver: NodeId, arrival: Arrival) {
+        let owner = self.partitioning.owner(receiver);
+        self.limit = self.limit.min(arrival.at + self.return_delays[owner]);
+        self.departures.push((owner, arrival));
     }
 
     pub(super) fn accept(&mut self, Arrival { at, stamp, payload }: Arrival) {
@@ -347,8 +432,8 @@ impl World {
         if !self.state.nodes[node.index()].is_up() {
             return None;
         }
-        let (digest, Face(number)) = (&mut self.nodes[node.index()].digest, face);
-        *digest = chain_digest(*digest, self.now, NodeId(!number), &frame);
+        self.node_mut(node).digest =
+            chain_digest(self.node(node).digest, self.now, NodeId(!face.0), &frame);
         let event = if frame.is_empty() {
             Event::FaceClosed(face)
         } else {
@@ -376,12 +461,14 @@ impl World {
             self.drop_frame(node, net::BY_DOWN);
             return None;
         }
-        self.add(node, net::DELIVERED, 1);
-        self.traffic[direction.index()] += 1;
-        self.capture(node, Path::Link(direction), true, &frame);
+        let state = &mut self.nodes[self.partitioning.position(node)];
         let sender = self.model.network.sender(direction);
-        let digest = &mut self.nodes[node.index()].digest;
-        *digest = chain_digest(*digest, self.now, sender, &frame);
+        state.digest = chain_digest(state.digest, self.now, sender, &frame);
+        self.tally.counters[(state.counters + net::DELIVERED.0) as usize] += 1;
+        self.traffic[self.partitioning.incoming(direction)] += 1;
+        if state.is_captured {
+            self.push_captured(Path::Link(direction), true, &frame);
+        }
         self.mailbox.put_frame(port.0, None, frame);
         Some(node)
     }

@@ -18,14 +18,18 @@ pub(crate) enum Address {
     Unix(PathBuf),
 }
 
-/// Reads `HOST:PORT`. A port alone means loopback.
+/// Reads `HOST:PORT`. A port alone, or after a colon, means loopback.
 pub(crate) fn parse_socket(text: &str) -> Result<SocketAddr, String> {
-    let port_alone = text.strip_prefix("localhost").unwrap_or(text).trim_start_matches(':');
-    if let Ok(port) = port_alone.parse() {
+    let port_alone = ["localhost:", ":"].iter().find_map(|host| text.strip_prefix(host));
+    if let Ok(port) = port_alone.unwrap_or(text).parse() {
         return Ok((Ipv4Addr::LOCALHOST, port).into());
     }
     let fail =
         |why: &dyn fmt::Display| format!("`{text}` is not an address like 127.0.0.1:7000: {why}");
+    // Without brackets, the last group of an IPv6 address cannot be told from a port.
+    if text.matches(':').count() > 1 && !text.contains("]:") {
+        return Err(fail(&"an IPv6 address needs brackets and a port, as in [::1]:7000"));
+    }
     let found = text.to_socket_addrs().map_err(|error| fail(&error))?;
     found.min_by_key(SocketAddr::is_ipv6).ok_or_else(|| fail(&"the name has no address"))
 }
@@ -68,5 +72,23 @@ impl fmt::Display for Address {
             Self::Quic(socket) => write!(f, "quic://{socket}"),
             Self::Unix(path) => write!(f, "unix://{}", path.display()),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_port_alone_is_on_loopback_and_ipv6_needs_its_brackets() {
+        let read = |text| parse_socket(text).map(|socket| socket.to_string());
+        for text in ["7000", ":7000", "localhost:7000", "127.0.0.1:7000"] {
+            assert_eq!(read(text).unwrap(), "127.0.0.1:7000");
+        }
+        assert_eq!(read("[::1]:7000").unwrap(), "[::1]:7000");
+        for text in ["::1", "::", "[::1]", "::1:7000", "fe80::1"] {
+            assert!(read(text).unwrap_err().contains("needs brackets and a port"), "{text}");
+        }
+        assert!(read("127.0.0.1").is_err() && read(":70000").is_err());
     }
 }

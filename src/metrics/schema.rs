@@ -320,11 +320,17 @@ impl Schema {
         self.histograms += self.parts[layout.0].histograms.len();
     }
 
-    /// Returns the indices of a node's levels among the tally's counters.
-    pub(crate) fn levels(&self, node: usize) -> impl Iterator<Item = usize> {
-        let offsets = self.node_offsets[node];
-        self.part(offsets).layout.metrics.values().filter_map(move |(source, _)| match source {
-            Source::Level(index) => Some(offsets.counters as usize + index),
+    /// How many counters and how many histograms a node has.
+    pub(crate) fn size_of(&self, node: usize) -> [usize; 2] {
+        let part = self.part(self.node_offsets[node]);
+        [part.counters.len(), part.histograms.len()]
+    }
+
+    /// The counters of a node that are levels.
+    pub(crate) fn levels(&self, node: usize) -> impl Iterator<Item = Counter> {
+        let metrics = &self.part(self.node_offsets[node]).layout.metrics;
+        metrics.values().filter_map(|(source, _)| match source {
+            Source::Level(index) => Some(Counter(*index as u32)),
             _ => None,
         })
     }

@@ -72,7 +72,7 @@ pub(crate) struct Tally {
 }
 
 impl Tally {
-    fn zeros(counters: usize, histograms: usize) -> Self {
+    pub(crate) fn zeros(counters: usize, histograms: usize) -> Self {
         Self {
             counters: vec![0; counters],
             histograms: vec![Distribution::default(); histograms],
@@ -142,20 +142,42 @@ impl Schema {
     }
 
     /// Adds up the values of all nodes into the totals.
-    pub(crate) fn sum(&self, nodes: &Tally) -> Tally {
-        let mut totals = Tally { measured: nodes.measured, ..self.empty_totals() };
-        for offsets in &self.node_offsets {
-            let part = self.part(*offsets);
-            let counters = &nodes.counters[offsets.counters as usize..];
-            for (total, count) in part.counters.iter().zip(counters) {
+    pub(crate) fn sum(&self, all: &Tally) -> Tally {
+        self.sum_packed(0..self.node_offsets.len(), all)
+    }
+
+    /// Adds up a tally that holds the values of just these nodes, one after another.
+    pub(crate) fn sum_packed(&self, nodes: impl Iterator<Item = usize>, packed: &Tally) -> Tally {
+        let mut totals = Tally { measured: packed.measured, ..self.empty_totals() };
+        let (mut counters, mut histograms) = (packed.counters.iter(), packed.histograms.iter());
+        for part in nodes.map(|node| self.part(self.node_offsets[node])) {
+            for (total, count) in part.counters.iter().zip(&mut counters) {
                 totals.counters[*total] = totals.counters[*total].wrapping_add(*count);
             }
-            let histograms = &nodes.histograms[offsets.histograms as usize..];
-            for (total, spans) in part.histograms.iter().zip(histograms) {
+            for (total, spans) in part.histograms.iter().zip(&mut histograms) {
                 totals.histograms[*total].merge(spans);
             }
         }
         totals
+    }
+
+    /// Adds a tally that holds the values of just these nodes to the tally of all nodes.
+    pub(crate) fn add_packed(
+        &self,
+        all: &mut Tally,
+        nodes: impl Iterator<Item = usize>,
+        packed: &Tally,
+    ) {
+        let (mut counters, mut histograms) = (packed.counters.iter(), packed.histograms.iter());
+        for node in nodes {
+            let (offsets, size) = (self.node_offsets[node], self.size_of(node));
+            let sums = &mut all.counters[offsets.counters as usize..][..size[0]];
+            for (sum, count) in sums.iter_mut().zip(&mut counters) {
+                *sum = sum.wrapping_add(*count);
+            }
+            let sums = &mut all.histograms[offsets.histograms as usize..][..size[1]];
+            sums.iter_mut().zip(&mut histograms).for_each(|(sum, spans)| sum.merge(spans));
+        }
     }
 
     pub(crate) fn node_figures(&self, nodes: &Tally, node: usize) -> Figures {

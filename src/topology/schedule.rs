@@ -73,8 +73,10 @@ pub(super) fn read(
     for (entry, settings) in &entries {
         if let Some(fault @ Fault::Link(..)) = entry.fault() {
             let state = state.get_or_insert_with(|| NetworkState::new(&model.network));
-            state.check(fault, &model.network).map_err(|cause| settings.error("do", cause))?;
             state.apply(fault);
+            state
+                .check_applied(fault, &model.network)
+                .map_err(|cause| settings.error("do", cause))?;
         }
     }
     let (due, late) = entries.split_at(entries.partition_point(|(entry, _)| entry.at <= model.end));

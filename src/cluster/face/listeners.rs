@@ -47,7 +47,8 @@ impl Listeners {
         let mut detail = String::new();
         let bound = match *address {
             Address::Quic(socket) => {
-                let (endpoint, fingerprint) = quic::listen(socket, ALPN, 2 * STALL_TIMEOUT, 0)?;
+                let (endpoint, fingerprint) =
+                    quic::listen(socket, ALPN, quic::Traffic::Face(Some(2 * STALL_TIMEOUT)))?;
                 detail = format!(" with certificate SHA-256 {fingerprint}");
                 self.endpoints.push(endpoint.clone());
                 tokio::spawn(accept_quic(endpoint.clone(), table.clone()));

@@ -1,6 +1,6 @@
 //! Live runs: the same engine paced by the real clock, with commands and frames from outside.
 //!
-//! An input takes effect between two windows, at the virtual time that the run has reached, and is
+//! An input takes effect at a stop of all partitions, at the virtual time that the run has reached, and is
 //! recorded with that time. Commands that only inspect the run or set its pace are not recorded,
 //! since they do not change the result.
 

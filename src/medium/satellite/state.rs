@@ -35,7 +35,11 @@ impl Medium for SpaceSegment {
     }
 
     fn least_delay(&self) -> Span {
-        self.uplink.least_delay().min(self.downlink.least_delay())
+        self.uplink.least_delay().min(self.downlink.least_delay()).max(self.least_propagation())
+    }
+
+    fn least_propagation(&self) -> Span {
+        self.constellation.least_light_time()
     }
 
     fn side(&self, station: NodeId) -> Option<bool> {

@@ -225,7 +225,7 @@ impl Cell<'_> {
         if let Receipt::Segment { content } = receipt
             && let Some(pending) = self.pending.get_mut(&content)
         {
-            let node_at = |position: u64| context.network().nodes().nth(position.try_into().ok()?);
+            let node_at = |position: u64| context.network().node_at(position.try_into().ok()?);
             let delivery = (from, packet.headers.server.and_then(node_at));
             pending.delivery =
                 pending.delivery.into_iter().chain([delivery]).max_by_key(remoteness);

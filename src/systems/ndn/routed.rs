@@ -71,7 +71,7 @@ fn open(frame: &Frame) -> Option<(Routed, Envelope)> {
 }
 
 fn node_at(context: &Context, position: u32) -> Option<NodeId> {
-    context.network().nodes().nth(position as usize)
+    context.network().node_at(position as usize)
 }
 
 /// Forwards a routed message, and returns whether it had a route. Returns `None` if the frame is

@@ -111,6 +111,16 @@ impl Constellation {
         if self.real.is_some() { Site::on_wgs84(up) } else { Site::on_sphere(up) }
     }
 
+    /// A lower bound on the time that light needs between the ground and any satellite. It is zero
+    /// for real satellites, which may sink during a run.
+    pub(crate) fn least_light_time(&self) -> Span {
+        // Interpolation moves a satellite by far less than this.
+        const MARGIN: f64 = 1_000.0;
+        let radii = self.satellites.iter().map(|satellite| satellite.circle.radius);
+        let lowest = radii.reduce(f64::min).filter(|_| self.real.is_none());
+        lowest.map_or(Span::ZERO, |radius| light_time(radius - EARTH_RADIUS - MARGIN))
+    }
+
     /// The position of every satellite at `seconds` into the run.
     pub(crate) fn positions(&self, seconds: f64) -> impl Iterator<Item = Vector> {
         let angle = self.real.map_or(0.0, |(angle, _)| angle) + EARTH_ROTATION * seconds;

@@ -94,6 +94,8 @@ impl Media {
         match (&self.clip, &rendition.bytes) {
             _ if rendition.scale >= scale => Ok(rendition.clone()),
             (Some(clip), Some(bytes)) => {
+                // One event can need a GoP for each of many viewers.
+                crate::engine::note_progress();
                 let bytes = ffmpeg::requantise(bytes, clip.frames_per_gop, scale)?;
                 Ok(Rendition { scale, size: bytes.len() as u32, bytes: Some(bytes) })
             }

@@ -1,5 +1,7 @@
-//! Mutual authentication: a worker proves that it belongs to a run, and the controller proves that
-//! it is that run.
+//! Mutual authentication between a worker and its controller, and between two workers.
+//!
+//! The side that dials presents the run's secret, and checks the other side's certificate against
+//! a hash. The controller's hash is part of the token, and a peer's comes from the controller.
 
 use std::{
     fmt, io,
@@ -14,12 +16,9 @@ use serde::{Deserialize, Serialize};
 use subtle::ConstantTimeEq;
 use tokio::sync::{Semaphore, oneshot};
 
-use super::{
-    pipe::{Pipe, PipeError},
-    quic::{self, Fingerprint},
-};
+use super::pipe::{Pipe, PipeError};
+use crate::cluster::quic::{self, ConnectError, Fingerprint, Traffic};
 
-const ALPN: &[u8] = b"cachemu-worker";
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 const GREETING_TIMEOUT: Duration = Duration::from_secs(20);
 /// The limit on connections that have not authenticated yet. It exceeds the largest number of
@@ -30,6 +29,29 @@ pub(super) const CLOSE_NORMAL: u8 = 0;
 /// The QUIC error code for any other close, which comes with a reason.
 pub(super) const CLOSE_ERROR: u8 = 1;
 
+/// Who listens.
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Service {
+    Controller,
+    Peer,
+}
+
+impl Service {
+    fn alpn(self) -> &'static [u8] {
+        match self {
+            Self::Controller => b"cachemu-worker",
+            Self::Peer => b"cachemu-peer",
+        }
+    }
+
+    fn traffic(self, address: SocketAddr) -> Traffic {
+        match self {
+            Self::Controller => Traffic::Control,
+            Self::Peer => Traffic::Batches { is_on_loopback: address.ip().is_loopback() },
+        }
+    }
+}
+
 /// Returns 128 random bits in hex, from a generator that the operating system seeds.
 pub(crate) fn secret() -> String {
     hex::encode(rand::random::<[u8; 16]>())
@@ -39,8 +61,8 @@ pub(crate) fn secret() -> String {
 /// worker expects from the controller.
 #[derive(Debug, Clone)]
 pub(crate) struct RunToken {
-    secret: String,
-    fingerprint: Fingerprint,
+    pub(super) secret: String,
+    pub(super) fingerprint: Fingerprint,
 }
 
 impl fmt::Display for RunToken {
@@ -71,7 +93,7 @@ pub(super) struct Hello {
     pub(super) process: u32,
 }
 
-/// Why the controller refuses a worker.
+/// Why a worker is refused.
 #[derive(Debug, thiserror::Error)]
 enum Refusal {
     #[error("its greeting makes no sense")]
@@ -84,37 +106,40 @@ enum Refusal {
     NotExpected,
 }
 
-/// Why a worker could not send its [`Hello`] to the controller.
+/// Why a worker could not send its [`Hello`].
 #[derive(Debug, thiserror::Error)]
 pub(super) enum JoinError {
     #[error("{0}")]
-    Connect(Box<dyn std::error::Error + Send + Sync>),
+    Connect(ConnectError),
     #[error(transparent)]
     OpenStream(#[from] quinn::ConnectionError),
     #[error(transparent)]
     Send(#[from] PipeError),
 }
 
-/// A worker that the controller is waiting for.
+/// A worker that the listener is waiting for.
 struct ExpectedWorker {
     worker_index: Option<usize>,
     on_arrival: oneshot::Sender<(Pipe, Hello)>,
 }
 
-/// The controller's QUIC listener, which authenticates workers as they connect.
+/// The QUIC listener of a controller or a worker, which authenticates workers as they connect.
 pub(super) struct WorkerListener {
     pub(super) endpoint: Endpoint,
+    pub(super) address: SocketAddr,
     pub(super) token: RunToken,
     expected: Arc<Mutex<Vec<ExpectedWorker>>>,
 }
 
 impl WorkerListener {
     /// Binds the listener and starts to accept workers. This must be called within a Tokio runtime.
-    pub(super) fn open(address: SocketAddr, idle_timeout: Duration) -> io::Result<Self> {
-        let (endpoint, fingerprint) = quic::listen(address, ALPN, idle_timeout, 1)?;
+    pub(super) fn open(address: SocketAddr, service: Service, secret: String) -> io::Result<Self> {
+        let (endpoint, fingerprint) =
+            quic::listen(address, service.alpn(), service.traffic(address))?;
         let listener = Self {
+            address: endpoint.local_addr()?,
             endpoint,
-            token: RunToken { secret: secret(), fingerprint },
+            token: RunToken { secret, fingerprint },
             expected: Arc::default(),
         };
         let (endpoint, secret, expected) =
@@ -143,6 +168,17 @@ impl WorkerListener {
         expected.retain(|worker| !worker.on_arrival.is_closed());
         expected.push(ExpectedWorker { worker_index, on_arrival });
         arrival
+    }
+
+    /// Connects from this listener's own socket to that of a peer, as the worker with this index.
+    pub(super) async fn dial_peer(
+        &self,
+        address: SocketAddr,
+        fingerprint: Fingerprint,
+        index: usize,
+    ) -> Result<Pipe, JoinError> {
+        let greeting = greeting(&self.token.secret, Some(index));
+        dial(&self.endpoint, address, Service::Peer, fingerprint, greeting).await
     }
 }
 
@@ -186,27 +222,33 @@ pub(super) async fn join(
     token: &RunToken,
     worker_index: Option<usize>,
 ) -> Result<(Endpoint, Pipe), JoinError> {
-    let hello = Hello {
-        version: VERSION.into(),
-        secret: token.secret.clone(),
-        worker_index,
-        process: std::process::id(),
-    };
-    join_with(address, token.fingerprint, serde_json::to_vec(&hello).expect("it encodes")).await
+    let endpoint = quic::client_for(address).map_err(|error| JoinError::Connect(error.into()))?;
+    let greeting = greeting(&token.secret, worker_index);
+    let pipe = dial(&endpoint, address, Service::Controller, token.fingerprint, greeting).await?;
+    Ok((endpoint, pipe))
 }
 
-async fn join_with(
+fn greeting(secret: &str, worker_index: Option<usize>) -> Vec<u8> {
+    let (version, process) = (VERSION.into(), std::process::id());
+    let hello = Hello { version, secret: secret.into(), worker_index, process };
+    serde_json::to_vec(&hello).expect("it encodes")
+}
+
+async fn dial(
+    endpoint: &Endpoint,
     address: SocketAddr,
+    service: Service,
     pin: Fingerprint,
     greeting: Vec<u8>,
-) -> Result<(Endpoint, Pipe), JoinError> {
-    let (endpoint, connection) =
-        quic::connect(address, ALPN, Some(pin)).await.map_err(JoinError::Connect)?;
+) -> Result<Pipe, JoinError> {
+    let connecting =
+        quic::connect(endpoint, address, service.alpn(), Some(pin), service.traffic(address));
+    let connection = connecting.await.map_err(JoinError::Connect)?;
     let streams = connection.open_bi().await?;
     let mut pipe = Pipe::new(connection, streams);
     pipe.lift_size_limit();
     pipe.send_bytes(greeting.into()).await?;
-    Ok((endpoint, pipe))
+    Ok(pipe)
 }
 
 #[cfg(test)]
@@ -215,11 +257,36 @@ mod tests {
 
     use super::*;
 
+    fn open(service: Service, secret: &str) -> WorkerListener {
+        WorkerListener::open(([127, 0, 0, 1], 0).into(), service, secret.into()).unwrap()
+    }
+
+    #[tokio::test]
+    async fn only_an_announced_worker_of_the_run_joins_as_a_peer() {
+        let [peer, member, stranger] =
+            ["ours", "ours", "theirs"].map(|secret| open(Service::Peer, secret));
+        let (address, pin, arrival) = (peer.address, peer.token.fingerprint, peer.expect(Some(3)));
+        for (dialler, index, reason) in
+            [(&stranger, 3, "its token is wrong"), (&member, 4, "has all its workers")]
+        {
+            let mut pipe = dialler.dial_peer(address, pin, index).await.unwrap();
+            let refusal = pipe.receive_bytes().await.unwrap_err().to_string();
+            assert!(refusal.contains(reason), "{refusal}");
+        }
+        // The secret is not given away to a listener with another certificate.
+        let refusal = member.dial_peer(stranger.address, pin, 3).await.err().unwrap().to_string();
+        assert!(refusal.contains("not the pinned one"), "{refusal}");
+
+        let mut pipe = member.dial_peer(address, pin, 3).await.unwrap();
+        pipe.send(&7u8).await.unwrap();
+        assert_eq!(arrival.await.unwrap().0.receive::<u8>().await.unwrap(), 7);
+    }
+
     #[tokio::test]
     async fn a_refused_worker_is_told_why_and_a_valid_one_can_still_join() {
-        let listener = WorkerListener::open(([127, 0, 0, 1], 0).into(), GREETING_TIMEOUT).unwrap();
-        let (address, token, arrival) =
-            (listener.endpoint.local_addr().unwrap(), &listener.token, listener.expect(None));
+        let listener = open(Service::Controller, &secret());
+        let (address, token, arrival) = (listener.address, &listener.token, listener.expect(None));
+        let client = quic::client_for(address).unwrap();
         let hello = |version, secret, worker_index: Option<u8>| {
             json!({"version": version, "secret": secret, "seat": worker_index, "process": 1})
                 .to_string()
@@ -231,8 +298,10 @@ mod tests {
             ("garbage".into(), "makes no sense"),
             (hello(VERSION, &token.secret, None) + &" ".repeat(5_000), "makes no sense"),
         ] {
-            let (_endpoint, mut pipe) =
-                join_with(address, token.fingerprint, greeting.into()).await.unwrap();
+            let mut pipe =
+                dial(&client, address, Service::Controller, token.fingerprint, greeting.into())
+                    .await
+                    .unwrap();
             let refusal = pipe.receive_bytes().await.unwrap_err().to_string();
             assert!(refusal.contains(reason), "{refusal}");
         }
