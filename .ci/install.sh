@@ -49,6 +49,7 @@ install_tools() {
 
     if wants tshark; then need tshark tshark --version; fi
     if wants ffmpeg; then need ffmpeg ffmpeg -version; fi
+    if wants ip; then need iproute2 ip -Version; fi
     if wants luacheck; then need lua-check luacheck --version; fi
     if wants node; then need npm npm --version; fi
     if wants python; then need python3-venv python3 -c "import ensurepip"; fi

@@ -9,6 +9,7 @@ use super::{
     counts::Counts,
     delays::{Crossings, ZeroDelay},
     host::InThread,
+    huge_pages,
     partitions::Partitions,
     protocol::{Backend, Done, Job},
     sync::Lookahead,
@@ -82,6 +83,7 @@ impl Coordinator {
         }
         let setup =
             PartitionSetup::new(scenario.executable(), placement.partitioning.clone(), captured);
+        huge_pages::limit_for(placement.count());
         let threads = Threads::start(&setup, placement.count() + usize::from(is_live))
             .map_err(|error| RunError(format!("cannot start a thread: {error}")))?;
         Ok(Self::new(scenario, placement, Box::new(threads), setup.state, false))
@@ -89,9 +91,17 @@ impl Coordinator {
 
     /// Starts the pool's workers, and runs one partition in each.
     pub(crate) fn remote(scenario: &Scenario, mut pool: WorkerPool) -> Result<Self, RunError> {
+        huge_pages::limit_for(pool.placement.count());
         pool.start_all().map_err(RunError::of)?;
         let (placement, state) = (pool.placement.clone(), NetworkState::new(scenario.network()));
-        Ok(Self::new(scenario, placement, Box::new(pool), state, true))
+        let mut coordinator = Self::new(scenario, placement, Box::new(pool), state, true);
+        // The workers connect to each other before the clock starts, and a failure ends the run.
+        coordinator.partitions.settle();
+        coordinator.handle_losses();
+        match coordinator.take_lost_worker() {
+            Some(lost) => Err(RunError(lost.message)),
+            None => Ok(coordinator),
+        }
     }
 
     fn new(

@@ -6,6 +6,7 @@ mod counts;
 mod delays;
 mod face;
 mod host;
+mod huge_pages;
 mod participant;
 mod partitions;
 mod placement;

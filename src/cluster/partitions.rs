@@ -157,9 +157,10 @@ impl Partitions {
         self.call(self.live().into_iter().map(|index| (index, job.clone())))
     }
 
-    /// Brings every frame to the partition of its receiver, so that the counts add up.
+    /// Brings every frame to the partition of its receiver, so that the counts add up, and tells
+    /// the partitions of a new lookahead.
     pub(super) fn settle(&mut self) {
-        if self.has_frames_in_transit {
+        if self.has_frames_in_transit || self.is_lookahead_new {
             self.halt_and_reset();
         }
     }

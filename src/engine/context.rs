@@ -188,10 +188,12 @@ impl Context {
     }
 
     /// The next hops towards `name` that the routing view knows, shortest path first.
+    #[inline]
     pub fn next_hops(&self, name: &Name) -> Rc<[NextHop]> {
-        let mut world = self.world.borrow_mut();
-        let routes = world.routes.as_mut();
-        routes.map_or_else(Rc::default, |routes| routes.next_hops(&self.model, self.node, name))
+        let routes = &mut self.world.borrow_mut().routes;
+        let hops =
+            routes.as_mut().and_then(|routes| routes.next_hops(&self.model, self.node, name));
+        hops.cloned().unwrap_or_default()
     }
 
     /// The ports to try, best first, for a name that has no next hops. A cache may still be in

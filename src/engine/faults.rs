@@ -8,7 +8,7 @@ use super::{
     Fault, NodeId, Outage,
     outage::OutageProcess,
     queue::EventSource,
-    routing::{Change, Routes},
+    routing::Change,
     world::{Pending, World},
 };
 use crate::{random::Random, units::Span};
@@ -22,7 +22,7 @@ impl World {
         let is_down = !random.chance(outage.availability);
         self.state.nodes[node.index()].outage = is_down;
         let matters_here = self.is_local(node)
-            || Routes::depends_on(&self.model, node)
+            || self.model.program(node).affects_routes()
             || network.station(node).is_some();
         if matters_here && 0.0 < outage.availability && outage.availability < 1.0 {
             let source = EventSource::outages(node);
@@ -49,7 +49,7 @@ impl World {
         self.schedule_outage_toggle(node);
         self.match_radio_to_health(node);
         self.release_held_events(node);
-        if Routes::depends_on(&self.model, node) {
+        if self.model.program(node).affects_routes() {
             self.notify_routing(Change::Outage(node, is_down));
         }
     }

@@ -21,6 +21,7 @@ mod network;
 mod outage;
 mod partition;
 mod partitioning;
+mod prefetch;
 mod queue;
 mod request;
 mod routing;

@@ -26,6 +26,13 @@ pub(crate) struct Program {
     pub(crate) saves: Option<String>,
 }
 
+impl Program {
+    /// Whether the health of its nodes can matter to any route.
+    pub(super) fn affects_routes(&self) -> bool {
+        self.forwards || !self.prefixes.is_empty()
+    }
+}
+
 #[derive(Debug)]
 pub(crate) struct Model {
     pub(crate) seed: u64,

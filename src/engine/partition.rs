@@ -6,7 +6,7 @@ use super::{
     Activity, Arrival, Event, Executable, Fault, NetworkState, NodeError, NodeId, NodeStatus,
     Output, Partitioning, Path, Snapshot,
     mailbox::Mail,
-    net_metrics as net,
+    net_metrics as net, prefetch,
     queue::Item,
     task::Tasks,
     wheel::Entry,
@@ -121,7 +121,10 @@ impl Partition {
             let mut world = self.world.borrow_mut();
             let limit = world.limit;
             if world.queue.wheel.is_drained() {
-                world.refill(limit);
+                world.queue.wheel.refill(limit.as_nanos());
+                if world.nodes.len() >= prefetch::MIN_NODES {
+                    prefetch::prefetch_batch(&world, &self.tasks);
+                }
             }
             let Some(Entry { at, item, .. }) = world.queue.wheel.pop_before(limit.as_nanos())
             else {
@@ -295,7 +298,7 @@ fn dispatch_internal(world: &mut World, event: Pending) {
         Pending::Channel(channel) => world.advance_channel(channel),
         Pending::Outage(node) => world.toggle_outage(node),
         Pending::Routing(change) => {
-            world.routes.iter_mut().for_each(|routes| routes.learn(&change));
+            world.routes.iter_mut().for_each(|routes| routes.learn(&world.model, &change));
             let media = world.channels.iter_mut().filter_map(|channel| channel.medium.as_mut());
             media.for_each(|medium| medium.on_routing_change());
         }

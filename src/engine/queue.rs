@@ -114,6 +114,12 @@ impl Packed {
         }
     }
 
+    /// The slot of an event that is not a frame.
+    #[inline(always)]
+    pub(super) fn slot(&self) -> Option<u32> {
+        self.frame.is_none().then(|| self.parts().2)
+    }
+
     /// The node that a frame is addressed to, and the direction if the link is wired. Returns
     /// `None` for an overheard frame or another kind of event.
     #[inline(always)]
@@ -202,13 +208,12 @@ impl<T> Queue<T> {
     fn purge(&mut self) {
         let Self { wheel, events, cancelled } = self;
         wheel.retain(|item| {
-            let slot = item.parts().2 as usize;
-            let is_cancelled = item.frame.is_none() && events[slot].is_none();
-            if is_cancelled {
-                events.remove(slot);
+            let slot = item.slot().filter(|slot| events[*slot as usize].is_none());
+            if let Some(slot) = slot {
+                events.remove(slot as usize);
                 *cancelled -= 1;
             }
-            !is_cancelled
+            slot.is_none()
         });
     }
 }

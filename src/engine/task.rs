@@ -81,6 +81,13 @@ impl Tasks {
         Ok(())
     }
 
+    /// The address and the length of the task at this position, if it is running.
+    #[inline(always)]
+    pub(super) fn memory_of(&self, position: usize) -> Option<(*const u8, usize)> {
+        let task = &**self.tasks[position].as_ref()?;
+        Some((std::ptr::from_ref(task).cast(), size_of_val(task)))
+    }
+
     pub(super) fn stop(&mut self, node: NodeId) {
         self.tasks[self.partitioning.position(node)] = None;
     }

@@ -160,6 +160,7 @@ impl<T> Wheel<T> {
     }
 
     /// Sorts the next batch, if any entry may be before `limit`. `base` stays before `limit`.
+    #[inline(never)]
     pub(super) fn refill(&mut self, limit: u64) {
         // Every node starts at the same instant, which grows the heap to a size that is seldom
         // needed again.

@@ -11,7 +11,6 @@ use super::{
     outage::OutageProcess,
     queue::{EventSource, Item, Queue},
     routing::{Change, Routes},
-    wheel::Entry,
 };
 use crate::{
     link::{LinkOutcome, Transmitter},
@@ -231,28 +230,6 @@ impl World {
     #[inline(always)]
     pub(super) fn transmitter(&self, direction: Direction) -> &Transmitter {
         &self.transmitters[self.partitioning.outgoing(direction)]
-    }
-
-    /// Sorts the next batch of events, and prefetches the memory that they will need. Here the
-    /// processor overlaps the cache misses, which the events would otherwise take one by one. A
-    /// small run skips the prefetch, since it fits in the cache anyway.
-    #[inline(never)]
-    pub(super) fn refill(&mut self, limit: Time) {
-        self.queue.wheel.refill(limit.as_nanos());
-        if self.nodes.len() < 2_000 {
-            return;
-        }
-        let mut sum = 0;
-        for Entry { item, .. } in self.queue.wheel.batch() {
-            let Some((node, link)) = item.receiver(&self.model.network) else { continue };
-            sum ^= item.frame.as_ref().map_or(0, Frame::fingerprint);
-            sum ^= self.tally.counters[self.node(node).counters as usize];
-            let Some(way) = link else { continue };
-            sum ^= self.traffic[self.partitioning.incoming(way)];
-            sum ^= u64::from(self.state.way(way).breaks);
-            sum ^= self.transmitter(way.reverse()).busy_until().as_nanos();
-        }
-        std::hint::black_box(sum);
     }
 
     #[inline]

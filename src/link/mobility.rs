@@ -2,7 +2,7 @@
 
 use crate::{
     input::{InputError, Settings},
-    units::{Metres, Time},
+    units::{Metres, Span, Time},
 };
 
 /// A position on the plane, in metres.
@@ -57,6 +57,20 @@ impl Track {
         &self.0
     }
 
+    /// A time after `now`, before which the station stays within `metres` of where it is now.
+    pub(super) fn stays_within(&self, metres: f64, now: Time) -> Time {
+        let passed = self.0.partition_point(|(at, _)| *at <= now);
+        match (passed.checked_sub(1).map(|last| self.0[last]), self.0.get(passed)) {
+            (Some((left, from)), Some(&(due, to))) => {
+                let share = metres / libm::hypot(to.x - from.x, to.y - from.y);
+                let nanos = (due - left).as_nanos() as f64 * share.min(1.0);
+                due.min(now + Span::from_nanos((nanos as u64).max(1)))
+            }
+            (None, Some((first, _))) => *first,
+            (_, None) => Time::NEVER,
+        }
+    }
+
     /// Where the station is at that time.
     pub(crate) fn at(&self, time: Time) -> Point {
         let passed = self.0.partition_point(|(at, _)| *at <= time);
@@ -88,7 +102,8 @@ impl Coverage {
         from.is_within(self.range, to)
     }
 
-    /// The other stations that hear `station` now, in order.
+    /// The other stations that hear `station` now, in order. This scans all stations, which a
+    /// `Grid` avoids.
     pub(crate) fn audience(&self, station: u32, now: Time) -> impl Iterator<Item = u32> {
         let here = self.tracks[station as usize].at(now);
         let hears = move |(other, track): (u32, &Track)| {
@@ -101,7 +116,6 @@ impl Coverage {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::units::Span;
 
     #[test]
     fn a_station_waits_moves_evenly_jumps_and_stays() {

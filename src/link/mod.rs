@@ -1,6 +1,7 @@
 //! What happens to a frame between two nodes.
 
 mod addressed;
+mod grid;
 mod mobility;
 pub(crate) mod movements;
 mod random_waypoint;
@@ -9,6 +10,7 @@ mod trace;
 mod wired;
 
 pub use addressed::Addressed;
+pub(crate) use grid::Grid;
 pub(crate) use mobility::{Coverage, Point, Track};
 pub(crate) use random_waypoint::RandomWaypoint;
 pub use settings::LinkSettings;

@@ -8,7 +8,7 @@ use super::transmission::Transmission;
 use crate::{
     engine::{Medium, MediumIo, MediumState, NodeId, Station, StationSetup},
     input::{InputError, Settings},
-    link::{Coverage, LinkSettings, SendQueue, Transmitter},
+    link::{Coverage, Grid, LinkSettings, SendQueue, Transmitter},
     units::{Span, Time},
     wire::Frame,
 };
@@ -34,7 +34,7 @@ impl Medium for Range {
     ) -> Box<dyn MediumState> {
         let (nodes, transmitters) =
             stations.map(|station| (station.node, Transmitter::default())).unzip();
-        Box::new(RangeState { medium: self, nodes, transmitters })
+        Box::new(RangeState { medium: self, nodes, transmitters, grid: Grid::default() })
     }
 
     fn link(&self, _: NodeId) -> &LinkSettings {
@@ -56,6 +56,7 @@ struct RangeState {
     /// The node of each station.
     nodes: Vec<NodeId>,
     transmitters: Vec<Transmitter>,
+    grid: Grid,
 }
 
 impl MediumState for RangeState {
@@ -76,7 +77,7 @@ impl MediumState for RangeState {
             }
             Some(_) => transmission.miss(&frame),
             None => {
-                for index in coverage.audience(from.index, now) {
+                for index in self.grid.audience(coverage, from.index, now) {
                     transmission.reach(self.nodes[index as usize], Span::ZERO, frame.clone());
                 }
             }

@@ -149,13 +149,23 @@ impl Schema {
     /// Adds up a tally that holds the values of just these nodes, one after another.
     pub(crate) fn sum_packed(&self, nodes: impl Iterator<Item = usize>, packed: &Tally) -> Tally {
         let mut totals = Tally { measured: packed.measured, ..self.empty_totals() };
-        let (mut counters, mut histograms) = (packed.counters.iter(), packed.histograms.iter());
-        for part in nodes.map(|node| self.part(self.node_offsets[node])) {
-            for (total, count) in part.counters.iter().zip(&mut counters) {
-                totals.counters[*total] = totals.counters[*total].wrapping_add(*count);
+        let (mut counters, mut histograms) = (&packed.counters[..], packed.histograms.iter());
+        let mut layouts = nodes.map(|node| self.node_offsets[node]).peekable();
+        // Consecutive nodes with one layout are first added up among themselves, which vectorises.
+        while let Some(first) = layouts.next() {
+            let others = std::iter::from_fn(|| layouts.next_if(|next| next.layout == first.layout));
+            let (part, count) = (self.part(first), 1 + others.count());
+            let mut sums = vec![0u64; part.counters.len()];
+            for _ in 0..count {
+                let own;
+                (own, counters) = counters.split_at(sums.len());
+                sums.iter_mut().zip(own).for_each(|(sum, more)| *sum = sum.wrapping_add(*more));
+                for (total, spans) in part.histograms.iter().zip(&mut histograms) {
+                    totals.histograms[*total].merge(spans);
+                }
             }
-            for (total, spans) in part.histograms.iter().zip(&mut histograms) {
-                totals.histograms[*total].merge(spans);
+            for (total, sum) in part.counters.iter().zip(sums) {
+                totals.counters[*total] = totals.counters[*total].wrapping_add(sum);
             }
         }
         totals

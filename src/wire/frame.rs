@@ -96,6 +96,12 @@ impl Frame {
         self.0.inner.clone().unwrap_or_else(|| Self::new(Bytes::new(), self.body().clone()))
     }
 
+    /// The address of the fields that every hop reads, for prefetching.
+    #[inline]
+    pub(crate) fn as_ptr(&self) -> *const u8 {
+        Arc::as_ptr(&self.0).cast()
+    }
+
     /// The hash that this frame contributes to the run's digest.
     #[inline]
     pub(crate) fn fingerprint(&self) -> u64 {

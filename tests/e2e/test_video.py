@@ -1,7 +1,9 @@
 """Sends real MPEG-2 video through the proxy, and checks with ffmpeg what the clients saved."""
 
 import json
+import os
 import re
+import shutil
 import subprocess
 from dataclasses import dataclass
 from pathlib import Path
@@ -121,6 +123,34 @@ def test_three_processes_give_the_same_digest_and_bytes(
     assert spread.summary["digest"] == plain.summary["digest"]
     assert spread.fast.read_bytes() == plain.fast.read_bytes()
     assert spread.slow.read_bytes() == plain.slow.read_bytes()
+
+
+def run_with_slow_ffmpeg(
+    video: Video, folder: Path, seconds: int, *flags: str
+) -> subprocess.CompletedProcess[str]:
+    """Runs in two processes, with an ffmpeg that waits before it re-encodes its first GoP."""
+    wrapper, mark = folder / "ffmpeg", folder / "has-waited"
+    wait = f'[ "$1" = -version ] || ! mkdir {mark} 2>/dev/null || sleep {seconds}'
+    wrapper.write_text(f'#!/bin/sh\n{wait}\nexec {shutil.which("ffmpeg")} "$@"\n')
+    wrapper.chmod(0o755)
+    flags = ("--out", str(folder / "out"), "--processes", "2", "--worker-timeout", "2s", *flags)
+    arguments = run_arguments("video", [*OVERRIDES, clip_override(video.clip)], *flags)
+    return video.cachemu.call(*arguments, PATH=f"{folder}:{os.environ['PATH']}")
+
+
+def test_a_worker_that_is_busy_for_longer_than_its_timeout_is_not_lost(
+    video: Video, plain: Run, folder: Path
+) -> None:
+    done = run_with_slow_ffmpeg(video, folder, 5)
+    assert done.returncode == 0, done.stderr
+    assert "waiting for node proxy" in done.stderr
+    assert json.loads(done.stdout)["digest"] == plain.summary["digest"]
+
+
+def test_a_node_that_hangs_is_named(video: Video, folder: Path) -> None:
+    done = run_with_slow_ffmpeg(video, folder, 10, "--node-timeout", "3s")
+    assert done.returncode == 1
+    assert re.search(r"error: lost worker .*: node proxy hangs: .* at 20\.\d+s", done.stderr)
 
 
 def test_every_gop_arrives_despite_loss_corruption_and_a_crash(video: Video, folder: Path) -> None:

@@ -104,11 +104,30 @@ fn a_killed_worker_is_a_crash_and_restart_brings_the_process_back() {
 }
 
 #[test]
+fn peers_reconnect_to_restarted_workers_even_if_the_leader_was_among_the_lost() {
+    let work_dir = WorkDir::new();
+    let settings = "--set nodes.user.rate= --set outages= --set nodes.es.count=5";
+    let mut program = work_dir.start(&format!("{EDGE} {settings} --processes each --speed 10"));
+    let workers = program.workers(7);
+    // The client's worker leads, since it has the most peers.
+    for (number, node) in [(1, "user"), (3, "es2")] {
+        send_signal("KILL", workers[&number]);
+        program.wait_for(&format!("lost worker {number} ({node})"));
+    }
+    program.type_line("restart user\nget user 1\nstep 1s\nresume\nget user 1");
+    program.wait_for("only 4 chunks");
+    program.type_line("restart es2\nget user 1\nstep 1s\nresume\nget user 1");
+    program.wait_for("restored from 5 chunks");
+    program.type_line("quit");
+    assert_eq!(program.wait().expect(0).stderr.matches("lost worker").count(), 2);
+}
+
+#[test]
 fn a_link_with_no_delay_between_processes_is_refused() {
     let work_dir = WorkDir::new();
     let mut program = live(&work_dir, &format!("{EDGE} --processes 2"));
-    program.type_line("link user es20 jitter=2ms\nquit");
-    assert_contains(&program.wait().expect(0).stderr, "user and es20 are in different processes");
+    program.type_line("link user origin jitter=40ms\nquit");
+    assert_contains(&program.wait().expect(0).stderr, "user and origin are in different processes");
 }
 
 #[test]

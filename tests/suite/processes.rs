@@ -53,30 +53,31 @@ fn summary_timeline_and_capture_are_the_same_bytes_however_many_processes_or_thr
 }
 
 #[test]
-fn every_built_in_is_the_same_in_one_process_in_three_and_on_two_threads() {
+fn placement_cuts_the_long_links_and_only_workers_that_talk_are_connected() {
     let work_dir = WorkDir::new();
-    for line in work_dir.run("list").stdout.lines().filter(|line| !line.starts_with("paper-")) {
-        let name = line.split(' ').next().unwrap();
-        // `ndn-gateway` has no traffic without outside programs, and `d2d` has little.
-        let load = match name {
-            "ndn-gateway" => "--set nodes.user.rate=100/s",
-            "d2d" => "--set nodes.traveller.rate=100/s",
-            _ => "",
-        };
-        let run = |flags| {
-            work_dir
-                .run(&format!("run {name} {load} --json --set warmup=0s --set duration=2s {flags}"))
-                .expect(0)
-        };
-        let (alone, spread) = (run(""), run("--processes 3"));
-        assert!(alone.summary().get("net.frames_delivered") > 0.0, "{name}");
-        // The stations of a CSMA channel stay in one process.
-        let is_one_channel = alone.summary().value("radio.attempts") > Some(0.0)
-            && !spread.stderr.contains("worker 2");
-        assert!(is_one_channel || spread.stderr.contains("worker 3"), "{name}: {}", spread.stderr);
-        assert!(alone.stdout == spread.stdout, "{name} differs");
-        assert!(alone.stdout == run("--threads 2").stdout, "{name} differs on two threads");
-    }
+    let run = |arguments: &str| {
+        work_dir
+            .run(&format!("-v run {arguments} --set warmup=0s --set duration=10ms"))
+            .expect(0)
+            .stderr
+    };
+    assert_contains(&run("edge --set edge.insertion=always --processes 2"), "worker 2 (origin)");
+    // A ring of 8 has 8 links, and the leader needs one more to each of the 5 that are not next to it.
+    let ring = run("relay --set nodes.relay.count=8 --processes each");
+    assert_eq!(ring.matches(" connects to ").count(), 8 + 5, "{ring}");
+}
+
+#[test]
+fn each_node_gets_a_worker_within_the_limit_on_open_files_or_the_run_says_what_it_needs() {
+    let run = |files| {
+        let arguments = "run relay --set nodes.relay.count=50 --set duration=2ms --set interval=1ms --processes each";
+        WorkDir::new().shell(&format!("ulimit -n {files}; exec \"$CACHEMU\" {arguments}")).wait()
+    };
+    assert_contains(
+        &run(97).expect(1).stderr,
+        "50 workers need 98 open files, and the limit is 97",
+    );
+    assert_contains(&run(98).expect(0).stderr, "worker 50 (relay50)");
 }
 
 #[test]
@@ -146,6 +147,25 @@ fn no_worker_outlives_its_controller() {
     send_signal("KILL", controller.id());
     assert_eq!(controller.wait().code, None);
     assert_contains(&by_hand.wait().expect(1).stderr, "fallen silent");
+}
+
+#[test]
+fn a_run_goes_on_after_its_controller_was_suspended_for_longer_than_the_timeout() {
+    let work_dir = WorkDir::new();
+    let mut controller =
+        work_dir.start(&format!("{ENDLESS} --await-workers 1 --worker-timeout 2s"));
+    let invitation = controller.wait_for("CACHEMU_TOKEN=");
+    let (token, command) = invitation.split_once(" cachemu ").unwrap();
+    let mut by_hand = work_dir.start(&format!("{command} --token {token}"));
+    controller.wait_for("heal");
+    send_signal("STOP", controller.id());
+    by_hand.wait_for("It may be suspended");
+    send_signal("CONT", controller.id());
+    send_signal("INT", controller.id());
+    let summary = controller.wait().expect(130).summary();
+    assert!(summary.partial && !summary.incomplete);
+    by_hand.wait().expect(0);
+    assert_eq!(work_dir.run("run o --json").expect(0).summary().digest, summary.digest);
 }
 
 #[test]

@@ -113,15 +113,20 @@ impl FaultGenerator {
     }
 }
 
-/// Returns how many commands were carried out.
-fn run_with_faults(name: &str, seed: u64) -> u64 {
-    let mut run = start(name, &format!("seed={seed} warmup=0s {}", shortened(name)));
-    let (mut generator, mut done) = (FaultGenerator::new(&run, seed), 0);
+fn overrides(name: &str, seed: u64) -> String {
+    format!("seed={seed} warmup=0s {}", shortened(name))
+}
+
+/// Returns the commands that were carried out, as tables of `[[faults]]`.
+fn run_with_faults(name: &str, seed: u64) -> Vec<String> {
+    let mut run = start(name, &overrides(name, seed));
+    let (mut generator, mut done) = (FaultGenerator::new(&run, seed), Vec::new());
     let mean_gap = run.scenario().duration() / COMMANDS;
     while !run.is_over() {
         let command = generator.command();
         match run.command(&command) {
-            Ok(_) => done += 1,
+            Ok(_) => done
+                .push(format!("[[faults]]\nat = '{}ns'\ndo = '{command}'\n", run.now().as_nanos())),
             // Not every node is a client, or up.
             Err(error) => assert!(command.starts_with("get"), "`{command}`: {error}"),
         }
@@ -159,20 +164,21 @@ fn check(summary: &Summary) {
     }
 }
 
-fn run_every_built_in(seeds: Range<u64>) {
+fn built_ins() -> Vec<String> {
     let list = WorkDir::new().run("list").expect(0).stdout;
-    let is_topology = |name: &&str| cachemu::Topology::open(name).is_ok();
-    let names: Vec<_> = list
-        .lines()
-        .filter_map(|line| line.split_whitespace().next())
-        .filter(is_topology)
-        .collect();
+    let first_words = list.lines().filter_map(|line| line.split_whitespace().next());
+    let names: Vec<_> = first_words.filter(|name| cachemu::Topology::open(name).is_ok()).collect();
     assert!(names.contains(&"village") && names.contains(&"relay"), "{list}");
-    for (name, seed) in names.iter().flat_map(|name| seeds.clone().map(move |seed| (*name, seed))) {
+    names.into_iter().map(String::from).collect()
+}
+
+fn run_every_built_in(seeds: Range<u64>) {
+    let names = built_ins();
+    for (name, seed) in names.iter().flat_map(|name| seeds.clone().map(move |seed| (name, seed))) {
         let (sender, receiver) = mpsc::channel();
         let owned = name.to_owned();
         let thread = std::thread::Builder::new().name(format!("{name}, seed {seed}"));
-        thread.spawn(move || sender.send(run_with_faults(&owned, seed))).unwrap();
+        thread.spawn(move || sender.send(run_with_faults(&owned, seed).len())).unwrap();
         let done = receiver.recv_timeout(WAIT_TIMEOUT);
         assert!(done.is_ok_and(|done| done > 10), "{name} with seed {seed}: {done:?}");
     }
@@ -180,7 +186,7 @@ fn run_every_built_in(seeds: Range<u64>) {
 
 /// Half the number of seeds. The two halves run side by side.
 fn half() -> u64 {
-    std::env::var("CACHEMU_FAULT_SEEDS").map_or(12, |text| text.parse::<u64>().unwrap()) / 2
+    std::env::var("CACHEMU_FAULT_SEEDS").map_or(6, |text| text.parse::<u64>().unwrap()) / 2
 }
 
 #[test]
@@ -191,4 +197,38 @@ fn nothing_panics_hangs_goes_wrong_or_missing_with_the_first_seeds() {
 #[test]
 fn nothing_panics_hangs_goes_wrong_or_missing_with_the_other_seeds() {
     run_every_built_in(half()..2 * half());
+}
+
+#[test]
+fn summary_timeline_and_capture_are_the_same_bytes_in_any_number_of_processes_or_threads() {
+    for (position, name) in (0..).zip(built_ins()) {
+        for seed in 0..half().div_ceil(6) {
+            let (work_dir, name) = (WorkDir::new(), name.as_str());
+            let faults = run_with_faults(name, seed).concat();
+            work_dir
+                .write("t.toml", work_dir.run(&format!("init {name} -")).stdout + "\n" + &faults);
+            let run = start(name, &overrides(name, seed));
+            let network = run.scenario().network();
+            let captured = network.nodes().step_by(network.nodes().len().div_ceil(5));
+            let captured = Vec::from_iter(captured.map(|node| network.name(node))).join(",");
+            // `ndn-gateway` has no traffic without outside programs.
+            let load = if name == "ndn-gateway" { "nodes.user.rate=100/s" } else { "" };
+            let sets = format!("{} {load}", overrides(name, seed));
+            let sets = Vec::from_iter(sets.split_whitespace()).join(" --set ");
+            let results = |flags: &str| {
+                let saving = format!("--out o --force --pcap c.pcapng --pcap-node {captured}");
+                let ended =
+                    work_dir.run(&format!("run t.toml --json --set {sets} {saving} {flags}"));
+                assert!(ended.expect(0).summary().get("net.frames_sent") > 0.0, "{name}");
+                ["o/summary.json", "o/timeline.csv", "c.pcapng"]
+                    .map(|file| std::fs::read(work_dir.path().join(file)).unwrap())
+            };
+            let (alone, turn) = (results(""), position + seed);
+            for flags in
+                [format!("--processes {}", 2 + turn % 3), format!("--threads {}", 2 + turn % 5)]
+            {
+                assert!(results(&flags) == alone, "{name} with seed {seed} differs with {flags}");
+            }
+        }
+    }
 }

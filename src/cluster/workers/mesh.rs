@@ -7,6 +7,7 @@ use std::{
 };
 
 use bytes::Bytes;
+use futures_util::future::join_all;
 use tokio::{
     runtime::Runtime,
     sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel},
@@ -44,7 +45,7 @@ pub(super) struct Mesh {
     /// controller. Waking the runtime's tasks from outside would cost a system call each.
     unsent: Vec<(Option<usize>, Bytes)>,
     uplink: Uplink,
-    listener: Arc<WorkerListener>,
+    listener: WorkerListener,
     /// A peer that is silent for this long is reported.
     timeout: Duration,
     polling: Polling,
@@ -64,7 +65,7 @@ impl Mesh {
             peers: (0..count).map(|_| None).collect(),
             unsent: Vec::new(),
             uplink,
-            listener: listener.into(),
+            listener,
             // The controller must be the first to notice a dead worker, since it can say more.
             timeout: worker_timeout.saturating_mul(2),
             polling: Polling::default(),
@@ -72,34 +73,28 @@ impl Mesh {
         }
     }
 
-    /// Starts the task for a peer. Messages for the peer wait until `connect` is done.
+    /// Starts the task for a peer. Messages for the peer wait until its pipe has arrived.
     fn add_peer(
         &mut self,
         peer: usize,
-        connect: impl Future<Output = Result<Pipe, String>> + Send + 'static,
+        arrival: impl Future<Output = Option<Pipe>> + Send + 'static,
     ) {
         let (inputs, controller) = (self.uplink.inputs.0.clone(), self.uplink.queue.clone());
         let ((queue, queued), timeout) = (unbounded_channel(), self.timeout);
         let carry = async move {
-            let mut connected = connect.await;
-            let cause = match &mut connected {
-                Err(cause) => cause.clone(),
-                Ok(pipe) => {
-                    let connection = pipe.connection.clone();
-                    let deliver = |batch| drop(inputs.send(Input::Batch(peer, batch)));
-                    let error = tokio::select! {
-                        biased;
-                        error = pipe.carry(queued, deliver) => error,
-                        error = silence(&connection, timeout) => error,
-                    };
-                    // A peer that ends or forgets this worker has been dealt with by the controller,
-                    // or is about to be.
-                    if connection.close_reason().is_some() {
-                        tokio::time::sleep(timeout).await;
-                    }
-                    format!("at {}: {error}", connection.remote_address())
-                }
+            let Some(mut pipe) = arrival.await else { return };
+            let connection = pipe.connection.clone();
+            let deliver = |batch| drop(inputs.send(Input::Batch(peer, batch)));
+            let error = tokio::select! {
+                biased;
+                error = pipe.carry(queued, deliver) => error,
+                error = silence(&connection, timeout) => error,
             };
+            // A peer that ends, or that forgets this worker, is being dealt with by the controller.
+            if connection.close_reason().is_some() {
+                tokio::time::sleep(timeout).await;
+            }
+            let cause = format!("at {}: {error}", connection.remote_address());
             let _ = controller.send(internal::encode(&Notice::PeerLost(peer, cause)));
             // Closing the connection would make the peer report this worker in turn.
             std::future::pending().await
@@ -109,19 +104,28 @@ impl Mesh {
         self.peers[peer] = Some(Peer { queue, _task: task });
     }
 
-    fn dial(&mut self, mut peer: PeerAddress) {
-        peer.socket.set_ip(reachable_ip(peer.socket.ip(), self.uplink.address.ip()));
-        let (listener, index) = (self.listener.clone(), self.index);
-        self.add_peer(peer.index, async move {
-            let pipe = listener.dial_peer(peer.socket, peer.fingerprint, index).await;
-            pipe.map_err(|cause| {
+    /// Connects to these peers, and returns when all have answered or failed to.
+    fn dial(&mut self, peers: Vec<PeerAddress>) {
+        let dial = async |mut peer: PeerAddress| {
+            peer.socket.set_ip(reachable_ip(peer.socket.ip(), self.uplink.address.ip()));
+            let pipe = self.listener.dial_peer(peer.socket, peer.fingerprint, self.index).await;
+            let explain = |cause| {
                 format!(
                     "at {}: {cause}. Workers connect to each other over UDP; `cachemu worker \
                      --listen` sets the address and the port",
                     peer.socket
                 )
-            })
-        });
+            };
+            (peer.index, pipe.map_err(explain))
+        };
+        for (peer, pipe) in self.runtime.block_on(join_all(peers.into_iter().map(dial))) {
+            match pipe {
+                Ok(pipe) => self.add_peer(peer, async { Some(pipe) }),
+                Err(cause) => {
+                    self.unsent.push((None, internal::encode(&Notice::PeerLost(peer, cause))))
+                }
+            }
+        }
     }
 
     /// Hands the unsent messages to their tasks, and then runs `wait`.
@@ -192,10 +196,10 @@ impl Transport for Mesh {
                 self.polling = Polling::among(neighbours);
                 for peer in peers {
                     let arrival = self.listener.expect(Some(peer));
-                    self.add_peer(peer, async { Ok(arrival.await.map_err(|e| e.to_string())?.0) });
+                    self.add_peer(peer, async { Some(arrival.await.ok()?.0) });
                 }
             }
-            Job::Connect(peers) => peers.into_iter().for_each(|peer| self.dial(peer)),
+            Job::Connect(peers) => self.dial(peers),
             Job::Forget(peer) => {
                 self.peers[peer] = None;
                 self.unsent.retain(|(to, _)| *to != Some(peer));

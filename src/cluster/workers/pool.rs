@@ -357,7 +357,10 @@ impl Backend for WorkerPool {
                     && dialled.insert(peer.index)
             };
             let peers = Vec::from_iter(addresses.iter().filter(is_new).copied());
-            peers.iter().for_each(|peer| expected[peer.index].push(*index));
+            for peer in &peers {
+                tracing::debug!("worker {} connects to worker {}", *index + 1, peer.index + 1);
+                expected[peer.index].push(*index);
+            }
             connects.push((*index, Job::Connect(peers)));
         }
         let expects = self.workers.iter().zip(expected).filter_map(|(worker, peers)| {

@@ -68,8 +68,12 @@ async fn probe(address: SocketAddr) -> std::io::Result<()> {
     let socket = std::net::UdpSocket::bind(quic::local_address_for(address))?;
     socket.connect(address)?;
     socket.send(&[0])?;
-    sleep(2 * TICK).await;
-    socket.take_error()?.map_or(Ok(()), Err)
+    // Linux needs three seconds to find that a host on its own network has gone.
+    for _ in 0..20 {
+        sleep(TICK).await;
+        socket.take_error()?.map_or(Ok(()), Err)?;
+    }
+    Ok(())
 }
 
 /// Watches how long a node takes over one event, and gives notice when that is too long.

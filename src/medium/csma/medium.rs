@@ -1,6 +1,6 @@
 //! Joins the [`Dcf`] of a channel to the engine.
 
-use std::sync::Arc;
+use std::{cell::RefCell, sync::Arc};
 
 use rustc_hash::FxHashMap;
 
@@ -16,7 +16,7 @@ use crate::{
         net_metrics::{self as net, radio},
     },
     input::{InputError, Settings},
-    link::{Addressed, Coverage, LINK_KEYS, LinkSettings, RateTrace, SendQueue, Transmitter},
+    link::{Addressed, Coverage, Grid, LINK_KEYS, LinkSettings, RateTrace, SendQueue, Transmitter},
     units::{BitRate, Probability, Span, Time},
     wire::Frame,
 };
@@ -68,7 +68,13 @@ impl Medium for Csma {
         let (nodes, stations): (_, Vec<_>) =
             stations.map(|station| (station.node, (station.random, station.overhears))).unzip();
         let dcf = Dcf::new(self.settings, &self.coverage, stations.into_iter());
-        Box::new(CsmaState { medium: self, nodes, dcf, delay_lines: FxHashMap::default() })
+        Box::new(CsmaState {
+            medium: self,
+            nodes,
+            dcf,
+            grid: RefCell::default(),
+            delay_lines: FxHashMap::default(),
+        })
     }
 
     fn link(&self, _: NodeId) -> &LinkSettings {
@@ -97,6 +103,7 @@ struct CsmaState {
     medium: Arc<Csma>,
     /// The node of each station.
     nodes: Vec<NodeId>,
+    grid: RefCell<Grid>,
     dcf: Dcf,
     /// The transmitters that apply a `link` command's settings above the MAC layer. A sender gets
     /// one when it first needs it.
@@ -141,8 +148,13 @@ impl MediumState for CsmaState {
 
     fn advance(&mut self, io: &mut dyn MediumIo) {
         let Csma { coverage, link, .. } = &*self.medium;
-        let propagation =
-            Propagation { coverage, link, impairments: io.impairments(), nodes: &self.nodes };
+        let propagation = Propagation {
+            coverage,
+            grid: &self.grid,
+            link,
+            impairments: io.impairments(),
+            nodes: &self.nodes,
+        };
         self.dcf.advance(io.now(), &propagation);
         self.dispatch_events(io);
         io.wake_at(self.dcf.next_due());

@@ -1,8 +1,10 @@
 //! Who hears whom on a CSMA channel, and how well.
 
+use std::cell::RefCell;
+
 use crate::{
     engine::{Impairments, NodeId},
-    link::{Coverage, LinkSettings},
+    link::{Coverage, Grid, LinkSettings},
     units::Time,
 };
 
@@ -11,6 +13,7 @@ use crate::{
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Propagation<'a> {
     pub(super) coverage: &'a Coverage,
+    pub(super) grid: &'a RefCell<Grid>,
     /// The channel as a link, which applies wherever no command has changed it.
     pub(super) link: &'a LinkSettings,
     pub(super) impairments: &'a Impairments,
@@ -28,7 +31,9 @@ impl Propagation<'_> {
         let is_cut = |to: u32| {
             self.impairments.is_broken(self.nodes[from as usize], self.nodes[to as usize])
         };
-        self.coverage.audience(from, now).filter(|to| !is_cut(*to)).collect()
+        let mut audience = self.grid.borrow_mut().audience(self.coverage, from, now);
+        audience.retain(|to| !is_cut(*to));
+        audience
     }
 
     /// The settings that commands have given a pair, if they have given it any.

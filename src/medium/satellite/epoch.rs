@@ -10,6 +10,9 @@ use crate::{
 
 /// An upper bound on a satellite's speed relative to the ground, in metres per second.
 const MAX_SPEED: f64 = 11_500.0;
+const GROUP: usize = 8;
+/// A bound on the rounding error of a height that is computed from `groups`, in metres.
+const ROUNDING: f64 = 1_000.0;
 
 /// A satellite in view.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -22,9 +25,11 @@ pub(crate) struct VisibleSatellite {
 pub(super) struct RouteEpoch {
     pub(super) start: Time,
     pub(super) length: Span,
-    /// Each satellite's position in the middle of the epoch. These are kept apart from
-    /// `coefficients`, because the search for nearby satellites reads only them.
+    /// Each satellite's position in the middle of the epoch.
     pub(super) middles: Vec<Vector>,
+    /// The same positions with less precision, in groups whose three coordinates lie apart. The
+    /// search for nearby satellites rules out a group with a few vector instructions.
+    groups: Vec<[[f32; GROUP]; 3]>,
     /// The linear and quadratic coefficients of the parabola through each satellite's positions at
     /// the start, middle and end of the epoch. Over 15 s its error is less than a metre.
     coefficients: Vec<[Vector; 2]>,
@@ -52,6 +57,12 @@ impl RouteEpoch {
                 .positions(self.start.as_secs_f64() + share * self.length.as_secs_f64())
         };
         self.middles = positions(0.5).collect();
+        let group = |middles: &[Vector]| {
+            let coordinate =
+                |axis: usize, at| middles.get(at).map_or(f32::NAN, |it: &Vector| it.0[axis] as f32);
+            [0, 1, 2].map(|axis| std::array::from_fn(|at| coordinate(axis, at)))
+        };
+        self.groups = self.middles.chunks(GROUP).map(group).collect();
         let fit_parabola = |((first, last), middle): ((Vector, Vector), &Vector)| {
             [(last - first) * 0.5, (first + last) * 0.5 - *middle]
         };
@@ -91,11 +102,19 @@ impl RouteEpoch {
                 at.dot(site.up) >= horizon
                     && site.sees(*at, segment.min_elevation_sine, slack).is_some()
             };
-            (0..)
-                .zip(&self.middles)
-                .filter(|(_, at)| is_near(at))
-                .map(|(satellite, _)| satellite)
-                .collect()
+            let (up, least) = (site.up.0.map(|part| part as f32), (horizon - ROUNDING) as f32);
+            let mut near = Vec::new();
+            for (first, [x, y, z]) in (0..).step_by(GROUP).zip(&self.groups) {
+                let is_above = |at: usize| x[at] * up[0] + y[at] * up[1] + z[at] * up[2] >= least;
+                let mut above =
+                    (0..GROUP).fold(0u32, |bits, at| bits | u32::from(is_above(at)) << at);
+                while above != 0 {
+                    let satellite = first + above.trailing_zeros();
+                    near.extend(is_near(&self.middles[satellite as usize]).then_some(satellite));
+                    above &= above - 1;
+                }
+            }
+            near
         });
     }
 
@@ -125,7 +144,9 @@ impl RouteEpoch {
                 )?;
                 Some(VisibleSatellite { satellite: segment.node(satellite), metres })
             }));
-            list.sort_unstable_by_key(|visible| (visible.metres.to_bits(), visible.satellite));
+            list.sort_unstable_by_key(|visible| {
+                u128::from(visible.metres.to_bits()) << 32 | u128::from(visible.satellite.0)
+            });
             self.visible = (Some((ground, now)), list);
         }
         &self.visible.1

@@ -1,10 +1,9 @@
 //! Shortest paths from satellites to sites on the ground.
 //!
-//! For each site and shell, Dijkstra's algorithm runs outwards from the satellites that the site
-//! sees. It runs only as far as a query needs, and resumes from there at the next query. The
-//! results do not depend on the order of the queries.
+//! For each site and shell, a search runs outwards from the satellites that the site sees, when a
+//! route is first needed in an epoch. It is Dijkstra's algorithm with buckets in place of a heap.
 
-use std::{cmp::Reverse, collections::BinaryHeap, ops::Range};
+use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
@@ -21,6 +20,9 @@ use crate::{
 /// Delays are 32-bit numbers of nanoseconds, so a path of over 4 s counts as unreachable.
 const UNREACHABLE: u32 = u32::MAX;
 const DOWNLINK: u8 = u8::MAX;
+/// A bucket spans 2²⁰ ns, which is less than nearly every link's delay. So a satellite seldom has to
+/// be visited twice, although a bucket is not sorted.
+const BUCKET_BITS: u32 = 20;
 
 /// A satellite's route to a site on the ground.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -34,6 +36,7 @@ pub(crate) struct GroundRoute {
 /// A link that leads to a satellite.
 #[derive(Debug, Clone, Copy)]
 struct Edge {
+    /// The position in its shell of the satellite at which the link starts.
     from: u32,
     delay: u32,
     /// The port at `from`. Links between satellites take a satellite's first ports, so the number
@@ -46,8 +49,17 @@ struct ShortestPathTree {
     generation: u64,
     /// For each satellite of the shell, the delay to the ground and the port that leads there.
     labels: Vec<(u32, u8)>,
-    /// The priority queue. Each key has a delay in its high half and a satellite in its low half.
-    open: BinaryHeap<Reverse<u64>>,
+}
+
+/// The working memory of a search.
+#[derive(Debug, Default)]
+struct Search {
+    /// The satellites to visit. Each key has a delay in its high half and a position in the shell
+    /// in its low half.
+    buckets: Vec<Vec<u64>>,
+    /// For each satellite, the key of the next one on its route. Of two routes with the same delay,
+    /// the one with the lower key is taken, so that the order of the visits does not matter.
+    successors: Vec<u64>,
 }
 
 #[derive(Debug, Default)]
@@ -64,6 +76,7 @@ pub(super) struct ShortestPathTrees {
     shell_of: Vec<u32>,
     shells: Vec<Range<usize>>,
     trees: FxHashMap<(NodeId, u32), ShortestPathTree>,
+    search: Search,
 }
 
 fn nanos(delay: Span) -> u32 {
@@ -112,7 +125,8 @@ impl ShortestPathTrees {
                 };
                 let metres = length(-1.0).and(length(1.0)).and(length(0.0))?;
                 let delay = nanos(light_time(metres).max(inwards.settings.delay));
-                Some(Edge { from: from as u32, delay, port: port.0 as u8 })
+                let first = self.shells[self.shell_of[to] as usize].start;
+                Some(Edge { from: (from - first) as u32, delay, port: port.0 as u8 })
             }));
             self.starts.push(self.edges.len() as u32);
         }
@@ -135,27 +149,12 @@ impl ShortestPathTrees {
         let tree = self.trees.entry((ground, shell)).or_default();
         if tree.generation != self.generation {
             tree.generation = self.generation;
-            tree.restart(segment, state, epoch, ground, members);
+            tree.labels.clear();
+            tree.labels.resize(members.len(), (UNREACHABLE, DOWNLINK));
+            let seeds = downlinks(segment, state, epoch, ground, members);
+            self.search.run(&mut tree.labels, &seeds, &self.edges, &self.starts[members.start..]);
         }
         let asked = satellite - members.start;
-        while let Some(&Reverse(key)) = tree.open.peek()
-            && ((key >> 32) as u32) < tree.labels[asked].0
-        {
-            tree.open.pop();
-            let (delay, reached) = ((key >> 32) as u32, key as u32 as usize);
-            if delay == tree.labels[reached - members.start].0 {
-                for edge in
-                    &self.edges[self.starts[reached] as usize..self.starts[reached + 1] as usize]
-                {
-                    tree.relax(
-                        edge.from as usize,
-                        members.start,
-                        delay.saturating_add(edge.delay),
-                        edge.port,
-                    );
-                }
-            }
-        }
         let &(delay, port) = tree.labels.get(asked).filter(|(delay, _)| *delay != UNREACHABLE)?;
         Some(GroundRoute {
             port: (port != DOWNLINK).then_some(Port(port.into())),
@@ -164,48 +163,86 @@ impl ShortestPathTrees {
     }
 }
 
-impl ShortestPathTree {
-    /// Restarts the search from the satellites that stay in view for the whole epoch. A route that
-    /// ended at a satellite that sets during the epoch would lose every retry until the next epoch.
-    fn restart(
+/// The satellites of a shell that stay in view for the whole epoch, each with its position in the
+/// shell and its delay. A route that ended at a satellite that sets during the epoch would lose every
+/// retry until the next epoch.
+fn downlinks(
+    segment: &SpaceSegment,
+    state: &NetworkState,
+    epoch: &mut RouteEpoch,
+    ground: NodeId,
+    members: &Range<usize>,
+) -> Vec<(u32, u32)> {
+    let Some(site) = segment.sites[ground.index()].filter(|_| state.nodes[ground.index()].is_up())
+    else {
+        return Vec::new();
+    };
+    epoch.find_nearby(segment, ground);
+    let downlink = |satellite: usize| {
+        let distance =
+            |share| site.sees(epoch.position_at(satellite, share), segment.min_elevation_sine, 0.0);
+        let (node, metres) =
+            (segment.node(satellite), distance(-1.0).and(distance(1.0)).and(distance(0.0))?);
+        let works =
+            state.nodes[node.index()].is_up() && state.impairments.works_both_ways(node, ground);
+        let set_delay = state.impairments.settings(node, ground).map(|link| link.delay);
+        let delay = light_time(metres).max(set_delay.unwrap_or_default());
+        works.then(|| ((satellite - members.start) as u32, nanos(delay)))
+    };
+    epoch
+        .nearby(ground)
+        .filter(|satellite| members.contains(satellite))
+        .filter_map(downlink)
+        .collect()
+}
+
+impl Search {
+    /// Labels a shell, given its downlinks. `starts` begins with the shell's first satellite.
+    #[inline(never)]
+    fn run(
         &mut self,
-        segment: &SpaceSegment,
-        state: &NetworkState,
-        epoch: &mut RouteEpoch,
-        ground: NodeId,
-        members: &Range<usize>,
+        labels: &mut [(u32, u8)],
+        downlinks: &[(u32, u32)],
+        edges: &[Edge],
+        starts: &[u32],
     ) {
-        self.labels.clear();
-        self.labels.resize(members.len(), (UNREACHABLE, DOWNLINK));
-        self.open.clear();
-        let Some(site) =
-            segment.sites[ground.index()].filter(|_| state.nodes[ground.index()].is_up())
-        else {
-            return;
-        };
-        epoch.find_nearby(segment, ground);
-        for satellite in epoch.nearby(ground).filter(|satellite| members.contains(satellite)) {
-            let distance = |share| {
-                site.sees(epoch.position_at(satellite, share), segment.min_elevation_sine, 0.0)
-            };
-            let node = segment.node(satellite);
-            if let Some(metres) = distance(-1.0).and(distance(1.0)).and(distance(0.0))
-                && state.nodes[node.index()].is_up()
-                && state.impairments.works_both_ways(node, ground)
-            {
-                let set_delay = state.impairments.settings(node, ground).map(|link| link.delay);
-                let delay = light_time(metres).max(set_delay.unwrap_or_default());
-                self.relax(satellite, members.start, nanos(delay), DOWNLINK);
+        self.successors.clear();
+        self.successors.resize(labels.len(), 0);
+        let mut end = 0;
+        for &(satellite, delay) in downlinks {
+            labels[satellite as usize] = (delay, DOWNLINK);
+            end = end.max(self.enqueue(satellite, delay));
+        }
+        let mut bucket = 0;
+        while bucket < end {
+            while let Some(key) = self.buckets[bucket].pop() {
+                let (delay, reached) = ((key >> 32) as u32, key as u32 as usize);
+                if delay != labels[reached].0 {
+                    continue;
+                }
+                for edge in &edges[starts[reached] as usize..starts[reached + 1] as usize] {
+                    let (label, total) =
+                        (&mut labels[edge.from as usize], delay.saturating_add(edge.delay));
+                    if total < label.0 {
+                        (*label, self.successors[edge.from as usize]) = ((total, edge.port), key);
+                        end = end.max(self.enqueue(edge.from, total));
+                    } else if total == label.0 && key < self.successors[edge.from as usize] {
+                        (label.1, self.successors[edge.from as usize]) = (edge.port, key);
+                    }
+                }
             }
+            bucket += 1;
         }
     }
 
-    #[inline]
-    fn relax(&mut self, satellite: usize, first: usize, delay: u32, port: u8) {
-        let label = &mut self.labels[satellite - first];
-        if delay < label.0 {
-            *label = (delay, port);
-            self.open.push(Reverse(u64::from(delay) << 32 | satellite as u64));
+    /// Queues a satellite, and returns the number of the bucket after its own.
+    #[inline(always)]
+    fn enqueue(&mut self, satellite: u32, delay: u32) -> usize {
+        let bucket = (delay >> BUCKET_BITS) as usize;
+        if bucket >= self.buckets.len() {
+            self.buckets.resize(bucket + 1, Vec::new());
         }
+        self.buckets[bucket].push(u64::from(delay) << 32 | u64::from(satellite));
+        bucket + 1
     }
 }

@@ -12,6 +12,8 @@ struct OutgoingLink<'a> {
     description: String,
     /// The topology table that holds the link's settings.
     table: String,
+    /// Whether it is a pair of stations that a command has given settings of its own.
+    is_changed_pair: bool,
     /// The settings at the end of the run. They differ from `configured`, which holds those of the
     /// topology, after a `link` command.
     settings: &'a LinkSettings,
@@ -49,6 +51,7 @@ impl FinalState<'_> {
         OutgoingLink {
             description: format!("The link from {from} to {to}"),
             table: if state.is_moving { name.clone() } else { format!("links.{name}") },
+            is_changed_pair: false,
             settings: &state.settings,
             configured,
             frames: self.snapshot.traffic[direction.index()] as f64,
@@ -75,6 +78,7 @@ impl FinalState<'_> {
             OutgoingLink {
                 description: format!("The radio of {}", network.name(node)),
                 table,
+                is_changed_pair: false,
                 settings: link,
                 configured: link,
                 frames: (sent.unwrap_or(0.0) - by_wire as f64).max(0.0),
@@ -90,6 +94,7 @@ impl FinalState<'_> {
                     network.name(*to)
                 ),
                 table: "faults".into(),
+                is_changed_pair: true,
                 settings: pair.settings.as_deref()?,
                 configured: medium.link(node),
                 frames: self.node_metric(node, "net.frames_sent"),
@@ -108,7 +113,7 @@ impl FinalState<'_> {
         };
         let outgoing = self
             .worst_link(node, sending_time)
-            .filter(|outgoing| self.contended(node).is_none() || outgoing.table == "faults");
+            .filter(|outgoing| self.contended(node).is_none() || outgoing.is_changed_pair);
         outgoing.map_or_else(|| self.contention(node), |outgoing| outgoing.overloaded())
     }
 

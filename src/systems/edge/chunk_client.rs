@@ -11,8 +11,8 @@ use serde_json::{Value, json};
 use super::{
     Cluster, Insertion, SERVER, SharedConfig,
     client_metrics::Metrics,
-    code::HashedContent,
     fragmenter::Fragmenter,
+    hashes::ContentHashes,
     lookup::{Answer, Lookup, Progress},
     messages::{Chunk, Miss, Price, Query, Store},
     pricing::{Offer, Pricer},
@@ -123,6 +123,7 @@ pub(crate) struct ChunkClient<'a> {
     waiting: FxHashMap<u64, Vec<u64>>,
     results: VecDeque<LookupResult>,
     pricer: Option<Pricer>,
+    hashes: ContentHashes,
 }
 
 impl<'a> ChunkClient<'a> {
@@ -142,6 +143,7 @@ impl<'a> ChunkClient<'a> {
             open: FxHashMap::default(),
             waiting: FxHashMap::default(),
             results: VecDeque::new(),
+            hashes: ContentHashes::default(),
             pricer: (cluster.insertion() == Insertion::Adaptive)
                 .then(|| Pricer::new(cluster.code().k())),
         }
@@ -235,8 +237,9 @@ impl<'a> ChunkClient<'a> {
                 label.content,
                 Some(chunk.len() as u64),
             );
-            let Some((number, open)) = asking else { return Ok(()) };
-            match open.lookup.handle_chunk(server, label, chunk, code) {
+            let Some(number) = asking else { return Ok(()) };
+            let Some(open) = self.open.get_mut(&number) else { return Ok(()) };
+            match open.lookup.handle_chunk(server, label, chunk, (code, &mut self.hashes)) {
                 Progress::None => {}
                 Progress::Damaged => context.count(metrics.damaged),
                 Progress::Restored => {
@@ -250,7 +253,8 @@ impl<'a> ChunkClient<'a> {
         } else {
             let Miss { request, content, wanted, ask } = envelope.read()?;
             let asking = self.record_answer_time(context, server, request, content, None);
-            let Some((number, open)) = asking else { return Ok(()) };
+            let Some(number) = asking else { return Ok(()) };
+            let Some(open) = self.open.get_mut(&number) else { return Ok(()) };
             open.lookup.handle_answer(server, Answer::Lacks { wanted, ask });
             (number, open)
         };
@@ -264,7 +268,7 @@ impl<'a> ChunkClient<'a> {
         Ok(())
     }
 
-    /// Updates the timeout from how long an answer took, and returns the answer's request unless
+    /// Updates the timeout from how long an answer took, and returns its request's number unless
     /// the answer is too late. `chunk` is the length of the chunk in the answer, if there is one.
     fn record_answer_time(
         &mut self,
@@ -273,10 +277,10 @@ impl<'a> ChunkClient<'a> {
         request: u32,
         content: u64,
         chunk: Option<u64>,
-    ) -> Option<(u64, &mut OpenRequest)> {
+    ) -> Option<u64> {
         let age = (self.next_number as u32).wrapping_sub(request);
         let number = self.next_number.checked_sub(age.into())?;
-        let open = self.open.get_mut(&number);
+        let open = self.open.get(&number);
         let open = open.filter(|open| open.timeout.is_some() && open.lookup.content == content);
         let began = open.as_ref().map(|open| open.began);
         let began = began.or_else(|| self.timeout.start_of_timed_out(number))?;
@@ -284,7 +288,7 @@ impl<'a> ChunkClient<'a> {
         if open.is_none() {
             context.count(self.config.metrics.late_answers);
         }
-        Some((number, open?))
+        open.map(|_| number)
     }
 
     fn stop_asking(&mut self, context: &Context, number: u64) {
@@ -321,7 +325,7 @@ impl<'a> ChunkClient<'a> {
         context
             .add(metrics.origin_bytes, result.as_ref().map_or(0, |fetched| fetched.origin_bytes));
         let result = (result.as_ref())
-            .map(|fetched| (HashedContent::new(content, fetched.bytes.clone()), fetched.source));
+            .map(|fetched| (self.hashes.hash(content, fetched.bytes.clone()), fetched.source));
         for number in waiting {
             let Some(open) = self.open.get_mut(&number) else { continue };
             match &result {

@@ -3,9 +3,12 @@
 
 use bytes::Bytes;
 use reed_solomon_erasure::{Field, ReedSolomon};
-use sha2::{Digest, Sha256};
 
-use super::{field::Gf256, messages::Label};
+use super::{
+    field::Gf256,
+    hashes::{ContentHashes, HashedContent},
+    messages::Label,
+};
 
 /// The field has 256 elements, and each row needs its own.
 pub(super) const MAX_ROWS: usize = 256;
@@ -19,20 +22,6 @@ pub(super) struct Code {
     /// The coefficients of each parity row. The library encodes only all rows at once, but a client
     /// mostly needs one or two.
     parity: Vec<Vec<u8>>,
-}
-
-/// A complete content with its SHA-256 hash.
-#[derive(Debug, Clone)]
-pub(super) struct HashedContent {
-    pub(super) id: u64,
-    pub(super) bytes: Bytes,
-    sha256: [u8; 32],
-}
-
-impl HashedContent {
-    pub(super) fn new(id: u64, bytes: Bytes) -> Self {
-        Self { id, sha256: Sha256::digest(&bytes).into(), bytes }
-    }
 }
 
 impl Code {
@@ -57,16 +46,15 @@ impl Code {
     }
 
     pub(super) fn encode(&self, content: &HashedContent, row: usize) -> (Label, Bytes) {
-        let mut chunk = vec![0; self.chunk_len(content.bytes.len() as u64) as usize];
-        let mut stripes = content.bytes.chunks(chunk.len());
-        match row.checked_sub(self.k) {
-            None => {
-                let stripe = stripes.nth(row).unwrap_or_default();
-                chunk[..stripe.len()].copy_from_slice(stripe);
-            }
-            Some(parity) => stripes.zip(&self.parity[parity]).for_each(|(stripe, factor)| {
-                <Gf256>::mul_slice_add(*factor, stripe, &mut chunk[..stripe.len()]);
-            }),
+        let length = self.chunk_len(content.bytes.len() as u64) as usize;
+        let (mut chunk, mut stripes) = (Vec::with_capacity(length), content.bytes.chunks(length));
+        if row < self.k {
+            chunk.extend(stripes.clone().nth(row).unwrap_or_default());
+        }
+        chunk.resize(length, 0);
+        for factor in row.checked_sub(self.k).map_or(&[][..], |parity| &self.parity[parity]) {
+            let stripe = stripes.next().unwrap_or_default();
+            <Gf256>::mul_slice_add(*factor, stripe, &mut chunk[..stripe.len()]);
         }
         let label = Label {
             content: content.id,
@@ -88,19 +76,34 @@ impl Code {
 
     /// Restores a content from k accepted chunks. Returns `None` if the result does not match the
     /// hash in the first label.
-    pub(super) fn decode(&self, chunks: &[(Label, Bytes)]) -> Option<HashedContent> {
-        let (first, _) = chunks.first()?;
+    pub(super) fn decode(
+        &self,
+        chunks: &[(Label, Bytes)],
+        hashes: &mut ContentHashes,
+    ) -> Option<HashedContent> {
+        let (first, length) = chunks.first().map(|(label, chunk)| (label, chunk.len()))?;
         let mut rows = vec![None; self.n];
         for (label, chunk) in chunks {
-            rows[usize::from(label.index)] = Some(chunk.to_vec());
+            rows[usize::from(label.index)] =
+                Some(Some(chunk).filter(|chunk| chunk.len() == length)?);
         }
-        if let Some(codec) = &self.codec {
-            codec.reconstruct_data(&mut rows).ok()?;
+        // The data rows are restored in place, one after another, and the parity rows follow them.
+        let mut bytes = Vec::with_capacity(self.k * length);
+        for (index, row) in rows[..self.k].iter().enumerate() {
+            bytes.extend_from_slice(row.map_or(&[], |chunk| chunk));
+            bytes.resize((index + 1) * length, 0);
         }
-        let mut bytes = rows.into_iter().take(self.k).collect::<Option<Vec<_>>>()?.concat();
+        if rows[..self.k].contains(&None) {
+            let mut parity = Vec::from_iter(
+                rows[self.k..].iter().map(|row| row.map_or(Vec::new(), |chunk| chunk.to_vec())),
+            );
+            let slices = bytes.chunks_mut(length).chain(parity.iter_mut().map(Vec::as_mut_slice));
+            let mut shards = Vec::from_iter(slices.zip(rows.iter().map(Option::is_some)));
+            self.codec.as_ref()?.reconstruct_data(&mut shards).ok()?;
+        }
         bytes.truncate(first.size as usize);
-        Some(HashedContent::new(first.content, bytes.into()))
-            .filter(|full_content| full_content.sha256 == first.sha256)
+        Some(hashes.hash(first.content, bytes.into()))
+            .filter(|content| content.sha256 == first.sha256)
     }
 }
 
@@ -115,6 +118,10 @@ mod tests {
         HashedContent::new(1, content::generate(1, 0..size).into())
     }
 
+    fn decode(code: &Code, chunks: &[(Label, Bytes)]) -> Option<HashedContent> {
+        code.decode(chunks, &mut ContentHashes::default())
+    }
+
     #[test]
     fn every_choice_of_five_among_twenty_restores_the_content() {
         let (code, content) = (Code::new(5, 20), full_content(101));
@@ -122,9 +129,9 @@ mod tests {
         for mask in (0..1u32 << 20).filter(|mask| mask.count_ones() == 5) {
             let chosen = (0..20).filter(|row| mask >> row & 1 == 1);
             let chosen: Vec<_> = chosen.map(|row| chunks[row].clone()).collect();
-            assert_eq!(code.decode(&chosen).unwrap().bytes, content.bytes, "{mask:020b}");
+            assert_eq!(decode(&code, &chosen).unwrap().bytes, content.bytes, "{mask:020b}");
         }
-        assert!(code.decode(&chunks[3..7]).is_none());
+        assert!(decode(&code, &chunks[3..7]).is_none());
     }
 
     #[test]
@@ -134,7 +141,7 @@ mod tests {
         forged.1 = vec![0; 5].into();
         assert!(!code.accepts(&forged.0, &forged.1));
         forged.0.checksum = crc32fast::hash(&forged.1);
-        assert!(code.decode(&[code.encode(&full_content(10), 0), forged]).is_none());
+        assert!(decode(&code, &[code.encode(&full_content(10), 0), forged]).is_none());
     }
 
     proptest! {
@@ -145,7 +152,7 @@ mod tests {
             let (code, content) = (Code::new(k, n), full_content(size));
             let chunks: Vec<_> = (n - k..n).map(|row| code.encode(&content, row)).collect();
             prop_assert!(chunks.iter().all(|(label, chunk)| code.accepts(label, chunk)));
-            prop_assert_eq!(code.decode(&chunks).unwrap().bytes, content.bytes);
+            prop_assert_eq!(decode(&code, &chunks).unwrap().bytes, content.bytes);
         }
     }
 }

@@ -3,7 +3,8 @@
 use bytes::Bytes;
 
 use super::{
-    code::{Code, HashedContent},
+    code::Code,
+    hashes::{ContentHashes, HashedContent},
     messages::Label,
 };
 
@@ -73,7 +74,7 @@ impl Lookup {
         server: usize,
         label: Label,
         chunk: Bytes,
-        code: &Code,
+        (code, hashes): (&Code, &mut ContentHashes),
     ) -> Progress {
         if !code.accepts(&label, &chunk) {
             self.handle_answer(server, Answer::Damaged);
@@ -90,7 +91,7 @@ impl Lookup {
         }
         // If one of the k chunks was wrong there is no telling which, so the lookup starts over
         // with the chunks that are still to come.
-        self.full_content = code.decode(&std::mem::take(&mut self.chunks));
+        self.full_content = code.decode(&std::mem::take(&mut self.chunks), hashes);
         if self.full_content.is_some() { Progress::Restored } else { Progress::Damaged }
     }
 }
@@ -107,7 +108,7 @@ mod tests {
         let mut hand = |server, damage: bool| {
             let (label, chunk) = code.encode(&full_content, server);
             let chunk = if damage { Bytes::from_static(b"????") } else { chunk };
-            lookup.handle_chunk(server, label, chunk, &code)
+            lookup.handle_chunk(server, label, chunk, (&code, &mut ContentHashes::default()))
         };
         assert_eq!([hand(2, false), hand(2, false)], [Progress::None; 2]);
         assert_eq!([hand(0, true), hand(1, false)], [Progress::Damaged, Progress::Restored]);

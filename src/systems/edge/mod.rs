@@ -12,6 +12,7 @@ mod code;
 mod command;
 mod field;
 mod fragmenter;
+mod hashes;
 mod lookup;
 mod membership;
 pub mod messages;

@@ -7,8 +7,8 @@ use serde_json::{Value, json};
 
 use super::{
     Cluster, Insertion, SharedConfig,
-    code::HashedContent,
     fragmenter::Fragmenter,
+    hashes::HashedContent,
     messages::{Chunk, Label, Miss, Price, Query, Store},
     valuation::ChunkValuation,
 };

@@ -21,21 +21,29 @@ pub(crate) fn prefix() -> Name {
 
 /// The name of one segment of a content.
 pub(crate) fn segment_name(content: u64, segment: u64) -> Name {
-    let mut wire = Vec::with_capacity(48);
-    tlv::put(&mut wire, Component::GENERIC.into(), b"content");
-    tlv::put(&mut wire, Component::GENERIC.into(), itoa::Buffer::new().format(content).as_bytes());
-    tlv::put_integer(&mut wire, Component::SEGMENT.into(), segment);
-    Name::from_wire(&wire)
+    // Every Interest is named here, so the name is put together without an allocation.
+    let (mut digits, number) = (itoa::Buffer::new(), segment.to_be_bytes());
+    let (digits, number) =
+        (digits.format(content).as_bytes(), &number[8 - tlv::integer_len(segment)..]);
+    let (mut wire, mut length) = ([0; 48], 0);
+    let headers = [
+        [Component::GENERIC as u8, digits.len() as u8],
+        [Component::SEGMENT as u8, number.len() as u8],
+    ];
+    for part in [b"\x08\x07content", &headers[0][..], digits, &headers[1], number] {
+        wire[length..][..part.len()].copy_from_slice(part);
+        length += part.len();
+    }
+    Name::from_wire(&wire[..length])
 }
 
-/// Builds and signs one segment of a content of `size` bytes, as an origin does.
-pub(crate) fn sign(name: &Name, size: u64, bytes: &[u8], freshness: Span) -> Data {
-    let meta = MetaInfo {
+/// The meta information that an origin gives the segments of a content of `size` bytes.
+pub(crate) fn meta(size: u64, freshness: Span) -> MetaInfo {
+    MetaInfo {
         content_type: None,
         freshness_ms: Some(freshness.as_nanos() / 1_000_000),
         final_block_id: Some(Name::default().with_segment(segment_count(size) - 1)),
-    };
-    Data::new(name, &meta, bytes)
+    }
 }
 
 /// Builds every segment of a content. The signature is a digest and needs no key, so any node that
@@ -45,7 +53,7 @@ pub(crate) fn segments(content: u64, bytes: &[u8]) -> Vec<Data> {
     let data = |segment| {
         let Range { start, end } = segment_range(size, segment)?;
         let piece = &bytes[start as usize..end as usize];
-        Some(sign(&segment_name(content, segment), size, piece, FRESHNESS))
+        Some(Data::new(&segment_name(content, segment), &meta(size, FRESHNESS), piece))
     };
     (0..).map_while(data).collect()
 }

@@ -23,6 +23,11 @@ use crate::{
     workload::{Catalog, content},
 };
 
+/// The signatures of 1 GB of content take about 16 MB.
+const MAX_DIGESTS: u64 = 125_000;
+/// A shorter packet is signed again in less time than it takes to remember its signature.
+const MIN_REMEMBERED: usize = 2_000;
+
 #[derive(Debug, Clone, Copy)]
 struct Config {
     freshness: Span,
@@ -69,6 +74,7 @@ async fn run(mut context: Context, config: Config, steering_config: Option<Arc<S
     let mut origin = Origin {
         config,
         signed: Cache::lru(Capacity::Bytes(16 << 20)),
+        digests: Cache::lru(Capacity::Count(MAX_DIGESTS)),
         marker: Marker::default(),
         queued: QueuedData::default(),
         steering_config,
@@ -104,6 +110,8 @@ struct Origin {
     /// Signed segments, each with the length of its payload. Signing once saves time, and lets all
     /// the caches of a process share one copy.
     signed: Cache<Name, (Data, u64)>,
+    /// The signatures of the segments that `signed` has had no room for, which are far smaller.
+    digests: Cache<Name, [u8; 32]>,
     marker: Marker,
     queued: QueuedData,
     steering_config: Option<Arc<SteeringConfig>>,
@@ -122,12 +130,8 @@ impl Origin {
             _ => return,
         };
         context.count(self.config.interests);
-        let found = self.signed.get(&interest.name).cloned().or_else(|| {
-            let data = produce(&interest, context.catalog(), self.config.freshness)?;
-            let length = data.content().map_or(0, |bytes| bytes.len() as u64);
-            self.signed.insert(data.name().clone(), (data.clone(), length), length + 500);
-            Some((data, length))
-        });
+        let found = self.signed.get(&interest.name).cloned();
+        let found = found.or_else(|| self.produce(&interest, context.catalog()));
         let mut headers = Headers { pit_token: headers.pit_token, ..Headers::default() };
         let Some((data, length)) = found else {
             if addressed == Addressed::Me {
@@ -161,15 +165,33 @@ impl Origin {
         }
         from.send(context, frame);
     }
-}
 
-fn produce(interest: &Interest, catalog: &Catalog, freshness: Span) -> Option<Data> {
-    let (content, segment) = naming::parse(&interest.name)?;
-    let size = catalog.size_of(content)?;
-    let bytes = content::generate(content, naming::segment_range(size, segment.unwrap_or(0))?);
-    let name = match segment {
-        Some(_) => interest.name.prefix(3),
-        None => interest.name.with_segment(0),
-    };
-    Some(naming::sign(&name, size, &bytes, freshness)).filter(|data| interest.matches(data))
+    /// Makes the segment that an Interest asks for, and returns it with the length of its payload.
+    fn produce(&mut self, interest: &Interest, catalog: &Catalog) -> Option<(Data, u64)> {
+        let (content, segment) = naming::parse(&interest.name)?;
+        let size = catalog.size_of(content)?;
+        let bytes = content::generate(content, naming::segment_range(size, segment.unwrap_or(0))?);
+        let name = match segment {
+            Some(_) => interest.name.prefix(3),
+            None => interest.name.with_segment(0),
+        };
+        let (meta, length) = (naming::meta(size, self.config.freshness), bytes.len() as u64);
+        let data = Data::with_known_digest(&name, &meta, &bytes, self.digests.remove(&name));
+        if !interest.matches(&data) {
+            return None;
+        }
+        self.signed.insert_evicting(
+            name,
+            (data.clone(), length),
+            length + 500,
+            |name, (old, _)| {
+                if let Some(digest) =
+                    old.wire().last_chunk().filter(|_| old.wire().len() > MIN_REMEMBERED)
+                {
+                    self.digests.insert(name, *digest, 1);
+                }
+            },
+        );
+        Some((data, length))
+    }
 }

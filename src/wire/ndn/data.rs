@@ -119,6 +119,17 @@ impl<'a> Parts<'a> {
 impl Data {
     /// Creates a packet signed with DigestSha256.
     pub fn new(name: &Name, meta: &MetaInfo, content: &[u8]) -> Self {
+        Self::with_known_digest(name, meta, content, None)
+    }
+
+    /// Like [`Self::new`], but takes the digest of an earlier packet that had the same name, meta
+    /// information and content, if there was one.
+    pub(crate) fn with_known_digest(
+        name: &Name,
+        meta: &MetaInfo,
+        content: &[u8],
+        digest: Option<[u8; 32]>,
+    ) -> Self {
         let mut fields = Vec::with_capacity(name.as_bytes().len() + 32);
         tlv::put(&mut fields, tlv::NAME, name.as_bytes());
         if *meta != MetaInfo::default() {
@@ -134,11 +145,13 @@ impl Data {
         for piece in [&fields[..], content, &info, &DIGEST_INFO] {
             wire.extend(piece);
         }
-        let digest = Sha256::digest(&wire[start..]);
+        let digest = digest.unwrap_or_else(|| Sha256::digest(&wire[start..]).into());
         tlv::put(&mut wire, SIGNATURE_VALUE, &digest);
         let wire = Bytes::from(wire);
         let decoded = Reader::new(&wire, 0).only().and_then(|packet| Self::decode(&packet, &wire));
-        decoded.expect("what was just encoded decodes")
+        let data = decoded.expect("what was just encoded decodes");
+        data.parsed().has_valid_digest.get_or_init(|| true);
+        data
     }
 
     /// Decodes a Data element. `wire` holds the complete encoding of `packet`.

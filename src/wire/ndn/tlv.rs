@@ -223,13 +223,17 @@ pub(crate) fn put(out: &mut Vec<u8>, kind: u64, value: &[u8]) {
 }
 
 pub(crate) fn put_integer(out: &mut Vec<u8>, kind: u64, number: u64) {
-    let width = match number {
+    put(out, kind, &number.to_be_bytes()[8 - integer_len(number)..]);
+}
+
+/// The number of bytes in which a non-negative integer is encoded.
+pub(crate) fn integer_len(number: u64) -> usize {
+    match number {
         0..0x100 => 1,
         0x100..0x1_0000 => 2,
         0x1_0000..0x1_0000_0000 => 4,
         _ => 8,
-    };
-    put(out, kind, &number.to_be_bytes()[8 - width..]);
+    }
 }
 
 /// Appends an element whose value `write` appends.

@@ -3,6 +3,7 @@
 
 use bytes::Bytes;
 use rand::RngCore;
+use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 use super::{
@@ -11,7 +12,8 @@ use super::{
     env::{
         DataTags, FROM_OWN_CACHE, FROM_SATELLITE, FROM_UPSTREAM_CACHE, ForwarderEnv, Hops, Stat,
     },
-    pit::{Entry, InRecord, OutRecord, Pit, Satisfied},
+    in_records::InRecord,
+    pit::{Entry, OutRecord, Pit, Satisfied},
     store::{ContentStore, Provenance},
 };
 use crate::{
@@ -75,14 +77,6 @@ pub(super) fn is_localhost(name: &Name) -> bool {
 
 fn is_localhop(name: &Name) -> bool {
     name.as_bytes().starts_with(b"\x08\x08localhop")
-}
-
-/// Removes the first matching record. This is cheaper than `retain` on lists that are mostly empty.
-#[inline]
-fn remove_first<T>(records: &mut SmallVec<[T; 1]>, is_match: impl Fn(&T) -> bool) {
-    if let Some(position) = records.iter().position(is_match) {
-        records.remove(position);
-    }
 }
 
 /// Returns a downstream's own Interest to it as a Nack (negative acknowledgement).
@@ -160,10 +154,9 @@ impl Forwarder {
         // The same face may repeat a nonce. If the nonce comes from another face, or back from
         // upstream, the Interest has looped.
         let has_seen = |entry: &Entry| {
-            let same_face = entry.ins.iter().any(|other| (other.hop, other.nonce) == (from, nonce));
+            let same_face = entry.ins.of(from).is_some_and(|other| other.nonce == nonce);
             !same_face
-                && (entry.ins.iter().any(|other| other.nonce == nonce)
-                    || entry.outs.iter().any(|out| out.nonce == nonce))
+                && (entry.ins.has_nonce(nonce) || entry.outs.iter().any(|out| out.nonce == nonce))
         };
         let entry = if entry.as_deref().is_some_and(has_seen)
             || self.dead_nonces.contains(now, &interest.name, nonce)
@@ -255,7 +248,7 @@ impl Forwarder {
         if hops.is_empty() && !is_repeat {
             env.count(Stat::NoRoute);
             send_nack(&record, Nack::NO_ROUTE, env);
-            remove_first(&mut entry.ins, |other| other.hop == record.hop);
+            entry.ins.remove(record.hop);
             return Some(entry).filter(|entry| !entry.ins.is_empty());
         }
         if hops.is_empty() {
@@ -271,8 +264,10 @@ impl Forwarder {
             interest.hop_limit = Some(limit - 1);
             Frame::from(interest.encode())
         });
+        if !entry.outs.is_empty() && !hops.is_empty() {
+            entry.outs.retain(|out| !hops.contains(&out.hop));
+        }
         for &hop in &hops {
-            remove_first(&mut entry.outs, |out| out.hop == hop);
             entry.outs.push(OutRecord {
                 hop,
                 nonce: record.nonce,
@@ -282,8 +277,7 @@ impl Forwarder {
             });
             env.send_interest(hop, &interest.name, shortened.as_ref().unwrap_or(&record.wire));
         }
-        remove_first(&mut entry.ins, |other| other.hop == record.hop);
-        entry.ins.push(record);
+        entry.ins.put(record);
         entry.is_own |= env.may_update_cache();
         Some(entry)
     }
@@ -342,11 +336,10 @@ impl Forwarder {
         }
         let mut satisfied = std::mem::take(&mut self.satisfied);
         self.pit.satisfy(&data, &mut satisfied);
-        let (is_shared, mut served) = (satisfied.len() > 1, Vec::new());
+        let (is_shared, mut served) = (satisfied.len() > 1, FxHashSet::default());
         let (mut was_wanted, mut is_own) = (false, false);
         let cache_hit = tags.cache_hit.map(|hit| hit.clamp(FROM_UPSTREAM_CACHE, FROM_SATELLITE));
-        let waiting = satisfied.iter().flat_map(|satisfied| &satisfied.entry.ins);
-        let provenance = Provenance::new(waiting.map(|record| record.nonce), cache_hit);
+        let mut provenance = Provenance::new(cache_hit);
         for Satisfied { name, must_be_fresh, mut entry } in satisfied.drain(..) {
             let is_live = entry.expiry() > now;
             was_wanted |= is_live;
@@ -359,22 +352,19 @@ impl Forwarder {
             if !is_live || must_be_fresh && data.freshness() < dead_nonces::LIFETIME {
                 self.add_dead_nonces(now, &name, &entry);
             }
-            for record in
-                entry.ins.iter().filter(|record| record.expiry > now && record.hop != from)
-            {
+            for record in entry.ins.take().iter() {
+                provenance.add_request(record.nonce);
                 // A downstream that waits in several entries gets the Data only once.
-                if is_shared {
-                    let waiter = (record.hop, record.token.clone());
-                    if served.contains(&waiter) {
-                        continue;
-                    }
-                    served.push(waiter);
+                if record.expiry <= now
+                    || record.hop == from
+                    || is_shared && !served.insert((record.hop, record.token.clone()))
+                {
+                    continue;
                 }
                 let tags = DataTags { cache_hit, ..tags };
                 self.send_data(now, record.hop, &data, record.token.clone(), tags, env);
             }
             if self.spare.len() < SPARE_ENTRIES {
-                entry.ins.clear();
                 entry.outs.clear();
                 self.spare.push(entry);
             }
@@ -412,13 +402,15 @@ impl Forwarder {
             let unanswered: Hops =
                 entry.outs.iter().filter(|out| out.nack.is_none()).map(|out| out.hop).collect();
             // If the last upstream is also a downstream, each would wait for the other.
-            entry.ins.retain(|record| {
-                let is_refused = unanswered.is_empty() || unanswered[..] == [record.hop];
-                if is_refused {
-                    send_nack(record, least_severe, env);
-                }
-                !is_refused
-            });
+            let refused = match unanswered[..] {
+                [] => entry.ins.take(),
+                [last] => entry.ins.of(last).cloned().into_iter().collect(),
+                _ => SmallVec::new(),
+            };
+            for record in &refused {
+                entry.ins.remove(record.hop);
+                send_nack(record, least_severe, env);
+            }
         }
         match entry.ins.is_empty() {
             true => self.add_dead_nonces(now, &interest.name, &entry),

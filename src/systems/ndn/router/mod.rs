@@ -4,6 +4,7 @@
 mod dead_nonces;
 mod env;
 mod forwarder;
+mod in_records;
 mod pit;
 mod rib;
 mod router_env;

@@ -3,29 +3,14 @@
 //! An entry's expiry is checked when it is looked up, and an occasional sweep removes the other
 //! expired entries. That costs far less than a timer for each entry.
 
-use bytes::Bytes;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::Hop;
+use super::{Hop, in_records::InRecords};
 use crate::{
     units::{Span, Time},
-    wire::{
-        Frame,
-        ndn::{Data, Interest, Nack, Name},
-    },
+    wire::ndn::{Data, Interest, Nack, Name},
 };
-
-/// A downstream that waits for the Data.
-#[derive(Debug, Clone)]
-pub(super) struct InRecord {
-    pub(super) hop: Hop,
-    pub(super) nonce: u32,
-    pub(super) expiry: Time,
-    pub(super) token: Option<Bytes>,
-    /// The Interest as it was received, to be returned in a Nack.
-    pub(super) wire: Frame,
-}
 
 /// An upstream to which the Interest was forwarded.
 #[derive(Debug, Clone)]
@@ -45,7 +30,7 @@ impl OutRecord {
 
 #[derive(Debug, Default)]
 pub(super) struct Entry {
-    pub(super) ins: SmallVec<[InRecord; 1]>,
+    pub(super) ins: InRecords,
     pub(super) outs: SmallVec<[OutRecord; 1]>,
     /// How long after the last forwarding a retransmission is suppressed.
     pub(super) suppression: Span,
@@ -54,8 +39,9 @@ pub(super) struct Entry {
 }
 
 impl Entry {
+    #[inline]
     pub(super) fn expiry(&self) -> Time {
-        self.ins.iter().map(|record| record.expiry).max().unwrap_or(Time::ZERO)
+        self.ins.expiry()
     }
 }
 

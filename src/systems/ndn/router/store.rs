@@ -14,16 +14,23 @@ use crate::{
 pub(super) struct Provenance {
     /// The first few of the requests that waited for it, by [`nonce::request_of`].
     requests: [u32; 3],
+    count: u8,
     /// The CacheHit header that those requests received with the Data.
     pub(super) cache_hit: Option<u8>,
 }
 
 impl Provenance {
     #[inline]
-    pub(super) fn new(nonces: impl Iterator<Item = u32>, cache_hit: Option<u64>) -> Self {
-        let mut requests = [u32::MAX; 3];
-        requests.iter_mut().zip(nonces).for_each(|(request, n)| *request = nonce::request_of(n));
-        Self { requests, cache_hit: cache_hit.map(|hit| hit as u8) }
+    pub(super) fn new(cache_hit: Option<u64>) -> Self {
+        Self { requests: [u32::MAX; 3], count: 0, cache_hit: cache_hit.map(|hit| hit as u8) }
+    }
+
+    /// Notes the request of an Interest that waited, if there is room.
+    #[inline]
+    pub(super) fn add_request(&mut self, nonce: u32) {
+        if let Some(request) = self.requests.get_mut(usize::from(self.count)) {
+            (*request, self.count) = (nonce::request_of(nonce), self.count + 1);
+        }
     }
 }
 

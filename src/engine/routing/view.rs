@@ -1,0 +1,238 @@
+//! The announced prefixes, and the changes that the routing view learns of.
+
+use std::{cmp::Reverse, rc::Rc};
+
+use indexmap::IndexMap;
+use rustc_hash::FxHashMap;
+
+use super::paths::{Cost, Costs, Graph, NextHop, Paths, Touched};
+use crate::{
+    engine::{Fault, Model, NetworkState, NodeId, Port, Route},
+    wire::ndn::Name,
+};
+
+/// A change that the view has yet to learn.
+#[derive(Debug)]
+pub(in crate::engine) enum Change {
+    Fault(Fault),
+    Outage(NodeId, bool),
+    Route(Route),
+}
+
+#[derive(Debug, Default)]
+struct Destination {
+    /// The nodes that announce the prefix in the topology.
+    producers: Vec<NodeId>,
+    /// The nodes that registered the prefix during the run, until they withdraw it or crash.
+    registrants: Vec<NodeId>,
+    /// The nodes of both lists, sorted.
+    sources: Vec<NodeId>,
+    paths: Paths,
+    /// The costs to the producers while nothing has failed. It is empty until a node has no route.
+    intact_costs: Costs,
+}
+
+impl Destination {
+    fn new(prefix_len: usize, producers: Vec<NodeId>) -> Self {
+        Self {
+            sources: producers.clone(),
+            producers,
+            paths: Paths::new(prefix_len),
+            ..Self::default()
+        }
+    }
+
+    /// Changes the registrants, and returns whether any node still announces the prefix.
+    fn update_registrants(&mut self, change: impl FnOnce(&mut Vec<NodeId>)) -> bool {
+        let before = self.registrants.clone();
+        change(&mut self.registrants);
+        if self.registrants != before {
+            self.sources = [&self.producers[..], &self.registrants].concat();
+            self.sources.sort_unstable();
+            self.paths.forget();
+        }
+        !self.sources.is_empty()
+    }
+
+    fn intact_costs(&mut self, model: &Model) -> &Costs {
+        if self.intact_costs.is_empty() {
+            let view = &NetworkState::new(&model.network);
+            self.intact_costs = Graph { model, view }.shortest_paths(&self.producers);
+        }
+        &self.intact_costs
+    }
+}
+
+#[derive(Debug)]
+pub(in crate::engine) struct Routes {
+    pub(in crate::engine) view: NetworkState,
+    /// The announced prefixes, longest first.
+    destinations: IndexMap<Name, Destination>,
+    /// The nodes that messages have been addressed to.
+    node_destinations: FxHashMap<NodeId, Destination>,
+    /// The results of [`Self::default_ports`] since the last change, by node and destination.
+    defaults: FxHashMap<(NodeId, Option<usize>), Rc<[Port]>>,
+}
+
+impl Routes {
+    /// Makes the view. Returns `None` if no node announces or forwards.
+    pub(in crate::engine) fn new(model: &Model, state: &NetworkState) -> Option<Self> {
+        let mut producers = IndexMap::<&Name, Vec<NodeId>>::new();
+        for node in model.network.nodes() {
+            for prefix in &model.program(node).prefixes {
+                producers.entry(prefix).or_default().push(node);
+            }
+        }
+        producers.sort_by_cached_key(|prefix, _| Reverse(prefix.len()));
+        let destination =
+            |(prefix, nodes): (&Name, _)| (prefix.clone(), Destination::new(prefix.len(), nodes));
+        model.programs.iter().any(|program| program.affects_routes()).then(|| Self {
+            view: state.clone(),
+            destinations: producers.into_iter().map(destination).collect(),
+            node_destinations: FxHashMap::default(),
+            defaults: FxHashMap::default(),
+        })
+    }
+
+    pub(in crate::engine) fn learn(&mut self, model: &Model, change: &Change) {
+        self.defaults.clear();
+        let touched = match change {
+            Change::Route(route) => return self.learn_route(route),
+            Change::Outage(node, _) => Touched { nodes: vec![*node], directions: Vec::new() },
+            Change::Fault(fault) => self.touched_by(model, fault),
+        };
+        if let Change::Fault(Fault::Crash(nodes) | Fault::Restart(nodes)) = change {
+            self.destinations.retain(|_, destination| {
+                destination.update_registrants(|all| all.retain(|node| !nodes.contains(node)))
+            });
+        }
+        let before = Graph { model, view: &self.view };
+        let all = self.destinations.values_mut().chain(self.node_destinations.values_mut());
+        let repairs = all.filter_map(|it| Some((it.paths.dependants(before, &touched)?, it)));
+        let repairs = Vec::from_iter(repairs);
+        match change {
+            Change::Fault(fault) => self.view.apply(fault),
+            Change::Outage(node, is_down) => self.view.nodes[node.index()].outage = *is_down,
+            Change::Route(_) => {}
+        }
+        let after = Graph { model, view: &self.view };
+        for (dependants, Destination { paths, sources, .. }) in repairs {
+            paths.repair(after, sources, &touched, dependants);
+        }
+    }
+
+    fn touched_by(&self, model: &Model, fault: &Fault) -> Touched {
+        let mut touched = Touched::default();
+        match fault {
+            Fault::Down(nodes) | Fault::Up(nodes) | Fault::Crash(nodes) | Fault::Restart(nodes) => {
+                touched.nodes.clone_from(nodes);
+            }
+            Fault::Cut(links)
+            | Fault::Partition(links)
+            | Fault::Mend(links)
+            | Fault::Link(links, _) => {
+                touched
+                    .directions
+                    .extend(links.directions.iter().flat_map(|way| [*way, way.reverse()]));
+            }
+            Fault::Heal => {
+                let broken =
+                    model.network.directions().filter(|way| self.view.way(*way).is_broken());
+                touched.directions.extend(broken.flat_map(|way| [way, way.reverse()]));
+            }
+            Fault::Get(..) => {}
+        }
+        touched
+    }
+
+    pub(in crate::engine) fn prefixes(&self) -> impl Iterator<Item = &Name> {
+        self.destinations.keys()
+    }
+
+    fn learn_route(&mut self, route: &Route) {
+        let Ok(prefix) = route.prefix.parse::<Name>() else { return };
+        let place = self.destinations.get_index_of(&prefix).unwrap_or_else(|| {
+            let place = self.destinations.partition_point(|other, _| other.len() >= prefix.len());
+            let destination = Destination::new(prefix.len(), Vec::new());
+            self.destinations.shift_insert(place, prefix, destination);
+            place
+        });
+        let is_announced = self.destinations[place].update_registrants(|registrants| {
+            registrants.retain(|node| *node != route.node);
+            registrants.extend(route.is_offered.then_some(route.node));
+        });
+        if !is_announced {
+            self.destinations.shift_remove_index(place);
+        }
+    }
+
+    /// The next hops from `node` to the longest prefix of `name` that it can reach, shortest path
+    /// first.
+    #[inline]
+    pub(in crate::engine) fn next_hops(
+        &mut self,
+        model: &Model,
+        node: NodeId,
+        name: &Name,
+    ) -> Option<&Rc<[NextHop]>> {
+        let graph = Graph { model, view: &self.view };
+        let matching = self.destinations.iter_mut().filter(|(prefix, _)| prefix.is_prefix_of(name));
+        let mut hops = matching.map(|(_, to)| to.paths.hops_from(graph, &to.sources, node));
+        hops.find(|hops| !hops.is_empty())
+    }
+
+    /// The ports that `node` tries when it has no route to `name`, in case a cache lies that way.
+    pub(in crate::engine) fn default_ports(
+        &mut self,
+        model: &Model,
+        node: NodeId,
+        name: &Name,
+    ) -> Rc<[Port]> {
+        let index = (self.destinations.iter())
+            .position(|(prefix, found)| prefix.is_prefix_of(name) && !found.producers.is_empty());
+        let ports = self.defaults.entry((node, index)).or_insert_with(|| {
+            let costs = index.map(|index| self.destinations[index].intact_costs(model));
+            default_ports(
+                Graph { model, view: &self.view },
+                costs.unwrap_or(&Costs::default()),
+                node,
+            )
+        });
+        ports.clone()
+    }
+
+    pub(in crate::engine) fn port_towards(
+        &mut self,
+        model: &Model,
+        from: NodeId,
+        to: NodeId,
+    ) -> Option<Port> {
+        let to = self.node_destinations.entry(to).or_insert_with(|| Destination::new(0, vec![to]));
+        let hops = to.paths.hops_from(Graph { model, view: &self.view }, &to.sources, from);
+        hops.first().map(|hop| hop.port)
+    }
+}
+
+/// Chooses the ports to try when there is no route. A router tries the working links that led
+/// nearer to the producer before anything failed, which cannot form a loop. A host tries all of its
+/// routers that seem to work, or all of them if none does.
+fn default_ports(graph: Graph<'_>, intact_costs: &Costs, node: NodeId) -> Rc<[Port]> {
+    let Graph { model, view } = graph;
+    let (network, is_host) = (&model.network, !model.program(node).forwards);
+    let candidate = |port: Port| {
+        let (peer, direction) = (network.peer(node, port), network.direction(node, port));
+        let rest = intact_costs.get(&peer);
+        let is_broken =
+            !view.nodes[peer.index()].is_up() || graph.extend(direction, Cost::default()).is_none();
+        let is_candidate = match is_host {
+            true => rest.is_some() || model.program(peer).forwards,
+            false => rest.is_some() && rest < intact_costs.get(&node) && !is_broken,
+        };
+        let delay = rest.map(|rest| rest.0 + network.link(node, port).delay);
+        is_candidate.then_some((is_broken, delay.is_none(), delay, port))
+    };
+    let mut candidates: Vec<_> = network.ports(node).filter_map(candidate).collect();
+    candidates.sort_unstable();
+    let all_are_broken = candidates.first().is_some_and(|way| way.0);
+    candidates.into_iter().filter(|way| way.0 == all_are_broken).map(|way| way.3).collect()
+}
