@@ -5,24 +5,29 @@ work, and prints medians, ratios and targets as Markdown.
 sections:
   peers      against ns-3, NeXosim, turmoil and a bare binary heap
   leo        against our own relay at 10,000 nodes
-  threads    two threads against one, by the wall clock
-  memory     bytes a node, at 100,000 nodes
-  own        the cache systems, processes, live lateness, training, and further topology files
+  release    against release 0.1, if CACHEMU_RELEASE names its program
+  parallel   two processes or threads against one, by the wall clock
+  live       lateness on the real clock, in several processes
+  hosts      three network namespaces against one machine (needs root and iproute2)
+  scaling    each system at 1, 10 and 100 times its size (one run by default)
+  memory     bytes a node at 100,000 nodes, and 32 threads against one
+  own        the cache systems, training, and further topology files
   ten-times  every built-in at its duration and at ten times that (long; one run by default)
 
 In `peers` and `leo`, set-up is left out on both sides alike: each program also runs for one virtual
 microsecond, and that CPU time is subtracted. Each has its own virtual duration, so the ratios are
 of CPU time per frame delivered. The other sections count whole runs.
 
-It needs GNU time, and for the peers cargo, g++ and ns-3 (on Debian: time g++ libns3-dev). It ends
-with 1 if a case fails or digests differ, but not for a missed target.
+It needs GNU time, and for the peers cargo, g++ and pip, with which it installs ns-3 under target/.
+It ends with 1 if a case fails or digests differ, but not for a missed target.
 """
 
 import argparse
+import os
 import shutil
 import subprocess
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -37,25 +42,24 @@ from measure import (
     cachemu_without_setup,
     run_interleaved,
 )
+from parallel import across_hosts, live, parallel
 from peer_programs import ns3_radio, ns3_relay, rust_relay
+from scaling import memory, scaling
+from tables import (
+    RUNS,
+    Case,
+    Rows,
+    Section,
+    megabytes,
+    print_header,
+    print_row,
+    ring,
+    rounded,
+    yes_or_no,
+)
 
-RUNS = 3
-THREADS_TARGET = 1.4
-MAX_BYTES_PER_NODE = 2000
 # Peak memory varies a little from run to run, so this ratio still counts as no growth.
 MAX_MEMORY_RATIO = 1.1
-
-Rows = Iterator[list[str]]
-# A case takes the number of runs, measures, and yields table rows without their first cell.
-Case = Callable[[int], Rows]
-
-
-@dataclass
-class Section:
-    name: str
-    columns: list[str]
-    cases: dict[str, Case]
-    runs: int = RUNS
 
 
 @dataclass
@@ -64,31 +68,6 @@ class Baseline:
 
     work: Callable[[], Work]
     target: Fraction | int
-
-
-def print_row(*cells: str) -> None:
-    print("|", " | ".join(cells), "|", flush=True)
-
-
-def print_header(*titles: str) -> None:
-    print_row(*titles)
-    print("|---" * len(titles) + "|")
-
-
-def rounded(rate: float) -> str:
-    return f"{float(f'{rate:.3g}'):,.0f}"
-
-
-def megabytes(result: Result) -> str:
-    return f"{result.peak_bytes / 1e6:.1f}"
-
-
-def yes_or_no(holds: bool) -> str:
-    return "yes" if holds else "**no**"
-
-
-def ring(nodes: int, milliseconds: int) -> list[str]:
-    return [f"nodes.relay.count={nodes}", f"duration={milliseconds}ms"]
 
 
 def relay(nodes: int) -> Work:
@@ -152,69 +131,40 @@ def leo() -> Section:
     return Section("leo", COMPARISON, {"leo, against a relay of 10,000 nodes": case})
 
 
-def threads() -> Section:
-    def case(topology: str, overrides: list[str], runs: int) -> Rows:
-        works = cachemu(topology, overrides), cachemu(topology, overrides, "--threads", "2")
-        one, two = run_interleaved(runs, *works)
-        digests = {str(sample.digest) for sample in one.samples + two.samples}
-        if len(digests) > 1:
-            raise BenchError(f"the digests differ: {', '.join(sorted(digests))}")
-        ratio = one.wall_seconds / two.wall_seconds
-        yield [
-            f"{one.wall_seconds:.2f} → {two.wall_seconds:.2f}",
-            f"{one.cpu_seconds:.2f} → {two.cpu_seconds:.2f}",
-            f"{megabytes(one)} → {megabytes(two)}",
-            *("equal", f"{ratio:.2f}", f"≥ {THREADS_TARGET}", yes_or_no(ratio >= THREADS_TARGET)),
-        ]
+def release() -> Section:
+    def case(topology: str, overrides: list[str], target: float, runs: int) -> Rows:
+        ours = cachemu(topology, overrides)
+        theirs = Work("0.1", [os.environ["CACHEMU_RELEASE"], *ours.arguments[1:]])
+        old, new = run_interleaved(runs, theirs, ours)
+        ratio = old.cpu_seconds / new.cpu_seconds
+        verdict = [f"{ratio:.2f}", f"≥ {target}", yes_or_no(ratio >= target)]
+        yield [f"{old.cpu_seconds:.2f} → {new.cpu_seconds:.2f}", *verdict]
 
-    columns = ["Seconds, 1 → 2 threads", "CPU seconds", "Peak MB", "Digests", "Speed-up"]
+    large = ["catalog.size=1MB", "warmup=0s", "duration=200s"]
     cases: dict[str, Case] = {
-        "relay, 10,000 nodes": partial(case, "relay", ring(10_000, 500)),
-        "leo": partial(case, "leo", []),
+        "ndn-line": partial(case, "ndn-line", [], 1.5),
+        "leo": partial(case, "leo", [], 1.5),
+        "edge, contents of 1 MB": partial(case, "edge", large, 2),
     }
-    return Section("threads", [*columns, "Target", "Met"], cases)
-
-
-def memory() -> Section:
-    nodes = 100_000
-
-    def case(runs: int) -> Rows:
-        [result] = run_interleaved(runs, cachemu("relay", ring(nodes, 5)))
-        each = result.peak_bytes / nodes
-        verdict = [f"≤ {MAX_BYTES_PER_NODE:,}", yes_or_no(each <= MAX_BYTES_PER_NODE)]
-        yield [f"{result.cpu_seconds:.2f}", megabytes(result), f"{each:,.0f}", *verdict]
-
-    columns = ["CPU seconds", "Peak MB", "Bytes a node", "Target", "Met"]
-    return Section("memory", columns, {f"relay, {nodes:,} nodes": case})
+    columns = ["CPU seconds, 0.1 → now", "Speed-up", "Target", "Met"]
+    return Section("release", columns, cases if "CACHEMU_RELEASE" in os.environ else {})
 
 
 def own(files: Sequence[Path]) -> Section:
     def case(work: Work, runs: int) -> Rows:
         [result] = run_interleaved(runs, work)
         times = result.wall_seconds, result.cpu_seconds
-        late = result.late_milliseconds
         yield [
             *(f"{seconds:.2f}" for seconds in times),
             *(rounded(result.frames / seconds) if result.frames else "" for seconds in times),
             megabytes(result),
-            "" if late is None else f"{late:.2f}",
         ]
-
-    def pair(frames: int, stagger: str, *flags: str) -> Work:
-        """Runs two relays in two processes, so that every frame crosses from one to the other."""
-        start = [f"nodes.relay.frames={frames}", f"nodes.relay.stagger={stagger}"]
-        return cachemu("relay", [*ring(2, 4000), *start], "--processes", "2", *flags)
 
     works = {
         **{name: cachemu(name) for name in ("edge", "video", "d2d", "d2d-city")},
         "video, prefetching 60 into 20 Gbit": cachemu(
             "video", ["video.prefetch=60", "nodes.proxy.capacity=20Gbit"]
         ),
-        "edge, 3 processes, 2 minutes": cachemu(
-            "edge", ["warmup=0s", "duration=2min"], "--processes", "3"
-        ),
-        "2 processes, 100 frames a window": pair(50, "20us"),
-        "2 processes, live at 10,000 frames a second": pair(5, "200us", "--live"),
         "d2d train, 100 epochs": Work(
             "cachemu", [PROGRAM, "d2d", "train", "--epochs", "100", "--json"]
         ),
@@ -222,7 +172,7 @@ def own(files: Sequence[Path]) -> Section:
     }
     columns = ["Seconds", "CPU seconds", "Frames a second", "Per CPU second", "Peak MB"]
     cases: dict[str, Case] = {name: partial(case, work) for name, work in works.items()}
-    return Section("own", [*columns, "p99 lateness, ms"], cases)
+    return Section("own", columns, cases)
 
 
 def built_ins() -> list[str]:
@@ -321,7 +271,8 @@ def main() -> None:
     if not shutil.which(PROGRAM):
         sys.exit(f"there is no {PROGRAM}; run `cargo build --release`, or set CACHEMU")
 
-    sections = [peers(), leo(), threads(), memory(), own(options.topologies), ten_times()]
+    sections = [peers(), leo(), release(), parallel(), live(), across_hosts(), scaling(), memory()]
+    sections += [own(options.topologies), ten_times()]
     chosen = select(sections, options.only)
     if not chosen:
         parser.error(f"no section or case matches {options.only!r}")

@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+import sys
 from functools import cache
 
 from measure import ROOT, BenchError, Work
@@ -9,6 +10,9 @@ from measure import ROOT, BenchError, Work
 SOURCES = ROOT / "scripts" / "bench" / "peers"
 BUILT = ROOT / "target" / "peers"
 
+# ns-3's own package on PyPI holds its release build, with the headers.
+NS3_PACKAGE, NS3_VERSION = "ns3==3.44.post0", "3.44"
+NS3 = BUILT / f"ns3-{NS3_VERSION}"
 # On the ring this beats ns-3's map (the default), heap and calendar schedulers at each size.
 NS3_SCHEDULER = "--SchedulerType=ns3::PriorityQueueScheduler"
 
@@ -20,14 +24,16 @@ def build(arguments: list[str], advice: str) -> None:
 
 def ns3_program(name: str, *modules: str) -> str:
     """Returns the path of the program, which is compiled unless it is newer than its source."""
-    source, program = SOURCES / f"{name}.cc", BUILT / name
+    source, program = SOURCES / f"{name}.cc", NS3 / name
     if not program.exists() or program.stat().st_mtime < source.stat().st_mtime:
-        BUILT.mkdir(parents=True, exist_ok=True)
-        libraries = [f"-lns3-{module}" for module in (*modules, "network", "core")]
-        build(
-            ["g++", "-O2", "-std=c++17", str(source), "-o", str(program), *libraries],
-            "g++ and ns-3. On Debian: apt install g++ libns3-dev",
-        )
+        if not NS3.exists():
+            install = ["install", "--quiet", "--no-deps", f"--target={NS3}", NS3_PACKAGE]
+            build([sys.executable, "-m", "pip", *install], "pip")
+        headers, folder = NS3 / "ns3" / "include", NS3 / "ns3" / "lib64"
+        places = [f"-I{headers}", f"-L{folder}", f"-Wl,-rpath,{folder}"]
+        libraries = [f"-lns{NS3_VERSION}-{module}" for module in (*modules, "network", "core")]
+        compiler = ["g++", "-O3", "-DNDEBUG", "-std=c++20"]
+        build([*compiler, str(source), "-o", str(program), *places, *libraries], "g++")
     return str(program)
 
 
