@@ -67,7 +67,7 @@ pub(super) enum Traffic {
     /// Messages between a controller and a worker. No idle time ends the connection, because a
     /// suspended process is silent too; the two ends watch each other instead.
     Control,
-    /// Batches between workers, which watch each other in the same way.
+    /// Batches between workers. An idle connection sends nothing, since there can be thousands.
     Batches { is_on_loopback: bool },
 }
 
@@ -90,7 +90,7 @@ fn transport(traffic: Traffic, is_server: bool) -> Arc<TransportConfig> {
         // An answer usually follows at once, and carries the acknowledgement.
         let mut acknowledgements = AckFrequencyConfig::default();
         acknowledgements.ack_eliciting_threshold(8u8.into());
-        transport.ack_frequency_config(Some(acknowledgements));
+        transport.ack_frequency_config(Some(acknowledgements)).keep_alive_interval(None);
         if is_on_loopback {
             // Loopback has no congestion. Segmentation offload would exceed the size of a datagram.
             let mut congestion = CubicConfig::default();

@@ -19,6 +19,8 @@ pub(crate) struct Lookahead {
     direct: Vec<Vec<Span>>,
     /// The least delay along any path of partitions.
     shortest: Vec<Vec<Span>>,
+    /// The number of partitions to which each is linked.
+    degrees: Vec<usize>,
     pub(crate) leader: usize,
 }
 
@@ -36,7 +38,8 @@ impl Lookahead {
             }
         }
         let peers = |index: usize| direct[index].iter().filter(|d| **d != UNCONNECTED).count();
-        let leader = all().max_by_key(|&index| (peers(index), loads[index], Reverse(index)));
+        let degrees = Vec::from_iter(all().map(peers));
+        let leader = all().max_by_key(|&index| (degrees[index], loads[index], Reverse(index)));
         let leader = leader.expect("there is a partition");
         let connected = shortest_paths(&direct);
         for index in all().filter(|index| loads[*index].is_some()) {
@@ -44,7 +47,7 @@ impl Lookahead {
                 (direct[leader][index], direct[index][leader]) = (MAX_LEAD, MAX_LEAD);
             }
         }
-        Self { shortest: shortest_paths(&direct), direct, leader }
+        Self { shortest: shortest_paths(&direct), direct, degrees, leader }
     }
 
     pub(crate) fn count(&self) -> usize {
@@ -57,6 +60,10 @@ impl Lookahead {
 
     pub(crate) fn shortest(&self, from: usize, to: usize) -> Span {
         self.shortest[from][to]
+    }
+
+    pub(super) fn degree(&self, partition: usize) -> usize {
+        self.degrees[partition]
     }
 
     /// For each partition, the least time in which it can affect this one.

@@ -15,6 +15,9 @@ const MAX_UNANSWERED: u8 = 2;
 /// A partition that still has events to run stops to wake a peer only if the peer gains at least
 /// this fraction of their lookahead.
 const LEAST_GAIN: u64 = 4;
+/// A partition can run on promises only if every peer that is linked to it has made one. With more
+/// such peers than this, one grant from the leader is far cheaper.
+const MAX_DEGREE_FOR_PROMISES: usize = 8;
 
 #[derive(Debug, Clone)]
 struct Peer {
@@ -260,6 +263,7 @@ impl Synchroniser {
         let (peer, delay) = (&self.peers[to], self.lookahead.direct(self.index, to));
         let promise = earliest + delay;
         let is_of_use = delay != UNCONNECTED
+            && self.lookahead.degree(to) <= MAX_DEGREE_FOR_PROMISES
             && peer.next_event < promise.min(self.stop.until)
             && peer.promised < promise.min(self.stop.until)
             && peer.unanswered < MAX_UNANSWERED;

@@ -34,7 +34,7 @@ impl Graph {
     }
 
     fn random(random: &mut Random) -> Self {
-        let (count, density) = (1 + random.below(7) as usize, random.below(100));
+        let (count, density) = (1 + random.below(12) as usize, random.below(100));
         let mut graph = Self::of(count, &[], 1 << random.below(30));
         for (one, other) in (0..count).flat_map(|one| (0..one).map(move |other| (one, other))) {
             if random.below(100) <= density {
@@ -221,7 +221,7 @@ fn run_in_one_queue(
 
 #[test]
 fn any_order_of_messages_halts_and_new_events_gives_the_events_of_one_queue() {
-    let cases = std::env::var("CACHEMU_LAW_CASES").map_or(300, |n| 100 * n.parse::<u64>().unwrap());
+    let cases = std::env::var("CACHEMU_LAW_CASES").map_or(200, |n| 100 * n.parse::<u64>().unwrap());
     for seed in 0..cases {
         let mut random = Random::new(seed, "sync");
         let graph = Graph::random(&mut random);
@@ -273,6 +273,8 @@ fn idle_time_costs_no_messages() {
     // A hop between two followers takes the frame, a status and a grant, and may take promises.
     let ring: Vec<_> = (0..7).map(|index| (index, (index + 1) % 7, 1_000)).collect();
     assert!(messages_per_frame(7, &ring) < 5.0);
+    let pairs = (0..12).flat_map(|one| (0..one).map(move |other| (one, other, 1_000)));
+    assert!(messages_per_frame(12, &Vec::from_iter(pairs)) <= 3.0);
 }
 
 #[test]

@@ -7,14 +7,14 @@ use std::{
 };
 
 use bytes::Bytes;
-use futures_util::future::join_all;
+use futures_util::{StreamExt, stream};
 use tokio::{
     runtime::Runtime,
     sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel},
     task::{JoinSet, yield_now},
 };
 
-use super::{admission::WorkerListener, messages::Notice, pipe::Pipe, watchdog::silence};
+use super::{admission::WorkerListener, messages::Notice, pipe::Pipe, watchdog::peer_silence};
 use crate::{
     cluster::{
         polling::Polling,
@@ -22,6 +22,10 @@ use crate::{
     },
     wire::internal,
 };
+
+/// A worker dials this many peers at a time. Otherwise the thousands of handshakes of a large radio
+/// channel would share the cores, and all time out together.
+const MAX_DIALS: usize = 2;
 
 /// The queue of the messages for one peer, and the task that connects and then carries them.
 struct Peer {
@@ -46,7 +50,7 @@ pub(super) struct Mesh {
     unsent: Vec<(Option<usize>, Bytes)>,
     uplink: Uplink,
     listener: WorkerListener,
-    /// A peer that is silent for this long is reported.
+    /// A peer that leaves a message unacknowledged for this long is reported.
     timeout: Duration,
     polling: Polling,
     runtime: Arc<Runtime>,
@@ -88,7 +92,7 @@ impl Mesh {
             let error = tokio::select! {
                 biased;
                 error = pipe.carry(queued, deliver) => error,
-                error = silence(&connection, timeout) => error,
+                error = peer_silence(&connection, timeout) => error,
             };
             // A peer that ends, or that forgets this worker, is being dealt with by the controller.
             if connection.close_reason().is_some() {
@@ -118,7 +122,8 @@ impl Mesh {
             };
             (peer.index, pipe.map_err(explain))
         };
-        for (peer, pipe) in self.runtime.block_on(join_all(peers.into_iter().map(dial))) {
+        let dials = stream::iter(peers).map(dial).buffer_unordered(MAX_DIALS);
+        for (peer, pipe) in self.runtime.block_on(dials.collect::<Vec<_>>()) {
             match pipe {
                 Ok(pipe) => self.add_peer(peer, async { Some(pipe) }),
                 Err(cause) => {

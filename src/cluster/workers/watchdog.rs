@@ -28,8 +28,8 @@ async fn tick() -> Duration {
     started.elapsed().min(2 * TICK)
 }
 
-/// Returns once no packet has come for `timeout`. Both ends send keep-alive packets, whatever their
-/// nodes are doing.
+/// Returns once no packet has come for `timeout`, on a connection whose ends send keep-alive
+/// packets whatever their nodes are doing.
 pub(super) async fn silence(connection: &Connection, timeout: Duration) -> PipeError {
     let (mut packets, mut silent) = (0, Duration::ZERO);
     while silent < timeout {
@@ -38,6 +38,26 @@ pub(super) async fn silence(connection: &Connection, timeout: Duration) -> PipeE
         if std::mem::replace(&mut packets, received) != received {
             silent = Duration::ZERO;
         }
+    }
+    PipeError::Silent(timeout)
+}
+
+/// Returns once a peer has left data unacknowledged for `timeout`. QUIC sends such data again, so
+/// an answer is due whenever a tick has seen data leave and nothing come.
+pub(super) async fn peer_silence(connection: &Connection, timeout: Duration) -> PipeError {
+    let count = || {
+        let stats = connection.stats();
+        (stats.udp_rx.datagrams, stats.frame_tx.stream + stats.frame_tx.ping)
+    };
+    let (mut before, mut silent) = (count(), Duration::ZERO);
+    while silent < timeout {
+        let (passed, now) = (tick().await, count());
+        if now.0 != before.0 {
+            silent = Duration::ZERO;
+        } else if now.1 != before.1 || !silent.is_zero() {
+            silent += passed;
+        }
+        before = now;
     }
     PipeError::Silent(timeout)
 }
