@@ -109,6 +109,7 @@ fn peers_reconnect_to_restarted_workers_even_if_the_leader_was_among_the_lost() 
     let settings = "--set nodes.user.rate= --set outages= --set nodes.es.count=5";
     let mut program = work_dir.start(&format!("{EDGE} {settings} --processes each --speed 10"));
     let workers = program.workers(7);
+    program.wait_for("dashboard: ");
     // The client's worker leads, since it has the most peers.
     for (number, node) in [(1, "user"), (3, "es2")] {
         send_signal("KILL", workers[&number]);

@@ -1,7 +1,7 @@
 //! Tests that a run gives the same result in several processes, and of what happens when one of
 //! them is lost.
 
-use crate::support::{MetricLookup, WorkDir, assert_contains, send_signal};
+use crate::support::{MetricLookup, Program, WorkDir, assert_contains, send_signal};
 
 const FAULTS: &str = r#"
 [[faults]]
@@ -17,6 +17,17 @@ do = ["up es3", "heal", "mend user es", "link user origin delay=1ms rate=2Mbit/s
 
 /// A run that lasts far longer than any test, and logs `heal` once it is under way.
 const ENDLESS: &str = r#"run edge --json --out o --processes 3 --set edge.insertion=always --set warmup=0s --set duration=1000d --set interval=1000s --set 'faults=[{at="2s",do="metrics"},{at="3s",do="heal"}]'"#;
+
+/// Starts an endless run and one of its workers by hand, and waits until the run is under way.
+fn with_worker_by_hand(work_dir: &WorkDir, worker_timeout: &str) -> (Program, Program) {
+    let mut controller =
+        work_dir.start(&format!("{ENDLESS} --await-workers 1 --worker-timeout {worker_timeout}"));
+    let invitation = controller.wait_for("CACHEMU_TOKEN=");
+    let (token, command) = invitation.split_once(" cachemu ").unwrap();
+    let by_hand = work_dir.start(&format!("{command} --token {token}"));
+    controller.wait_for("heal");
+    (controller, by_hand)
+}
 
 #[test]
 fn summary_timeline_and_capture_are_the_same_bytes_however_many_processes_or_threads() {
@@ -138,12 +149,7 @@ fn a_killed_or_hung_worker_ends_the_run_with_its_name_and_the_results_so_far() {
 #[test]
 fn no_worker_outlives_its_controller() {
     let work_dir = WorkDir::new();
-    let mut controller =
-        work_dir.start(&format!("{ENDLESS} --await-workers 1 --worker-timeout 3s"));
-    let invitation = controller.wait_for("CACHEMU_TOKEN=");
-    let (token, command) = invitation.split_once(" cachemu ").unwrap();
-    let by_hand = work_dir.start(&format!("{command} --token {token}"));
-    controller.wait_for("heal");
+    let (controller, by_hand) = with_worker_by_hand(&work_dir, "3s");
     send_signal("KILL", controller.id());
     assert_eq!(controller.wait().code, None);
     assert_contains(&by_hand.wait().expect(1).stderr, "fallen silent");
@@ -152,12 +158,7 @@ fn no_worker_outlives_its_controller() {
 #[test]
 fn a_run_goes_on_after_its_controller_was_suspended_for_longer_than_the_timeout() {
     let work_dir = WorkDir::new();
-    let mut controller =
-        work_dir.start(&format!("{ENDLESS} --await-workers 1 --worker-timeout 2s"));
-    let invitation = controller.wait_for("CACHEMU_TOKEN=");
-    let (token, command) = invitation.split_once(" cachemu ").unwrap();
-    let mut by_hand = work_dir.start(&format!("{command} --token {token}"));
-    controller.wait_for("heal");
+    let (controller, mut by_hand) = with_worker_by_hand(&work_dir, "2s");
     send_signal("STOP", controller.id());
     by_hand.wait_for("It may be suspended");
     send_signal("CONT", controller.id());
@@ -171,12 +172,7 @@ fn a_run_goes_on_after_its_controller_was_suspended_for_longer_than_the_timeout(
 #[test]
 fn a_worker_that_is_told_to_end_tells_the_controller() {
     let work_dir = WorkDir::new();
-    let mut controller =
-        work_dir.start(&format!("{ENDLESS} --await-workers 1 --worker-timeout 1h"));
-    let invitation = controller.wait_for("CACHEMU_TOKEN=");
-    let (token, command) = invitation.split_once(" cachemu ").unwrap();
-    let by_hand = work_dir.start(&format!("{command} --token {token}"));
-    controller.wait_for("heal");
+    let (controller, by_hand) = with_worker_by_hand(&work_dir, "1h");
     send_signal("TERM", by_hand.id());
     let stderr = controller.wait().expect(1).stderr;
     assert_contains(&stderr, "lost worker 3");

@@ -113,7 +113,11 @@ impl Placement {
         let finest = graph.units(ANY_DELAY);
         let count =
             if pins.iter().any(Option::is_some) { count } else { count.min(finest.loads.len()) };
-        let mut best = assign(&finest, &pins_of(&finest, pins, count, network)?, count);
+        let finest_pins = pins_of(&finest, pins, count, network)?;
+        let mut best = assign(&finest, &finest_pins, count);
+        let pinned_load = |units: &Units, pins: &[Option<usize>]| {
+            units.loads.iter().zip(pins).filter_map(|(load, pin)| pin.map(|_| load)).sum::<usize>()
+        };
         let used = |owners: &[usize]| BTreeSet::from_iter(owners.iter().copied()).len();
         let (needed, mut best_cost) = (used(&best), cost(&graph, &best, count, exchange));
         let mut last = ANY_DELAY;
@@ -128,7 +132,10 @@ impl Placement {
             let Some(units) = (rank > 0).then(|| graph.units(least)) else { continue };
             let Ok(pins) = pins_of(&units, pins, count, network) else { break };
             let owners = assign(&units, &pins, count);
-            if used(&owners) < needed {
+            // A user may pin a node in order to kill its process, so no other node may follow it.
+            if used(&owners) < needed
+                || pinned_load(&units, &pins) > pinned_load(&finest, &finest_pins)
+            {
                 break;
             }
             let cost = cost(&graph, &owners, count, exchange);
