@@ -42,12 +42,13 @@ pub(super) async fn silence(connection: &Connection, timeout: Duration) -> PipeE
     PipeError::Silent(timeout)
 }
 
-/// Returns once a peer has left data unacknowledged for `timeout`. QUIC sends such data again, so
-/// an answer is due whenever a tick has seen data leave and nothing come.
+/// Returns once a peer has left data unacknowledged for `timeout`. QUIC keeps sending probes for
+/// such data, so an answer is due whenever a tick has seen data or a probe leave and nothing come.
 pub(super) async fn peer_silence(connection: &Connection, timeout: Duration) -> PipeError {
     let count = || {
         let stats = connection.stats();
-        (stats.udp_rx.datagrams, stats.frame_tx.stream + stats.frame_tx.ping)
+        let sent = stats.frame_tx;
+        (stats.udp_rx.datagrams, sent.stream + sent.ping + sent.immediate_ack)
     };
     let (mut before, mut silent) = (count(), Duration::ZERO);
     while silent < timeout {

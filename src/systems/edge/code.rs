@@ -47,13 +47,14 @@ impl Code {
 
     pub(super) fn encode(&self, content: &HashedContent, row: usize) -> (Label, Bytes) {
         let length = self.chunk_len(content.bytes.len() as u64) as usize;
-        let (mut chunk, mut stripes) = (Vec::with_capacity(length), content.bytes.chunks(length));
+        let (mut chunk, stripes) = (Vec::with_capacity(length), content.bytes.chunks(length));
         if row < self.k {
             chunk.extend(stripes.clone().nth(row).unwrap_or_default());
         }
         chunk.resize(length, 0);
-        for factor in row.checked_sub(self.k).map_or(&[][..], |parity| &self.parity[parity]) {
-            let stripe = stripes.next().unwrap_or_default();
+        // A short content has fewer than k stripes. The missing ones are zeros, and add nothing.
+        let factors = row.checked_sub(self.k).map_or(&[][..], |parity| &self.parity[parity]);
+        for (factor, stripe) in factors.iter().zip(stripes) {
             <Gf256>::mul_slice_add(*factor, stripe, &mut chunk[..stripe.len()]);
         }
         let label = Label {
@@ -142,6 +143,15 @@ mod tests {
         assert!(!code.accepts(&forged.0, &forged.1));
         forged.0.checksum = crc32fast::hash(&forged.1);
         assert!(decode(&code, &[code.encode(&full_content(10), 0), forged]).is_none());
+    }
+
+    #[test]
+    fn a_content_with_fewer_stripes_than_k_is_restored_from_parity() {
+        let code = Code::new(5, 10);
+        for content in (0..=16).map(full_content) {
+            let chunks: Vec<_> = (5..10).map(|row| code.encode(&content, row)).collect();
+            assert_eq!(decode(&code, &chunks).unwrap().bytes, content.bytes);
+        }
     }
 
     proptest! {
