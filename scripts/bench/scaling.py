@@ -57,7 +57,9 @@ def terminals(size: int) -> list[str]:
 
 def stations(size: int) -> list[str]:
     """The consumers stay near the producer, and the field of routers grows around them."""
-    return [f"nodes.cr.count={184 * size}", square("nodes.cr.field", 550, size)]
+    near = [f"nodes.{users}.field=[275,275]" for users in "abc"]
+    routers = [f"nodes.cr.count={46 * size}", square("nodes.cr.field", 275, size)]
+    return [*routers, *near, "nodes.producer.position=[137,137]"]
 
 
 def satellites(size: int) -> list[str]:
@@ -93,7 +95,7 @@ def scaling() -> Section:
         "ndn-line, 3 routers": ("ndn-line", short("1min", counted("nodes.r.count", 3))),
         "ndn-line, 2 consumers": ("ndn-line", short("1min", counted("nodes.user.count", 2))),
         "ndn-line, 10,000 contents": ("ndn-line", short("10min", contents(10_000))),
-        "ndn-field, 184 routers": ("ndn-field", short("6s", stations)),
+        "ndn-field, 46 routers": ("ndn-field", short("6s", stations)),
         "leo-small, 144 satellites": ("leo-small", short("30s", satellites)),
         "leo-small, 40 places": (
             "leo-small",

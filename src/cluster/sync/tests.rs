@@ -80,12 +80,14 @@ impl Toy {
     }
 }
 
+type Pipe = VecDeque<(Header, Vec<Event>)>;
+
 struct Cluster<'a> {
     graph: &'a Graph,
     lookahead: Arc<Lookahead>,
     toys: Vec<Toy>,
     /// The messages under way, by sender and receiver.
-    pipes: Vec<Vec<VecDeque<(Header, Vec<Event>)>>>,
+    pipes: Vec<Vec<Pipe>>,
     /// The partitions whose queues the controller has changed or read since the last stop.
     touched: BTreeSet<usize>,
     serial: u64,

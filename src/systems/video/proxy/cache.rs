@@ -6,27 +6,11 @@
 
 use std::collections::BTreeMap;
 
+use super::readers::Readers;
 use crate::systems::video::{
     media::{FfmpegError, Media, Rendition},
     messages::Gop,
 };
-
-/// What the replacement policy knows about a client.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Reader {
-    pub(super) at: Gop,
-    /// The finest scale that the client has wanted so far: its highest Q_pc.
-    pub(super) finest: u8,
-}
-
-/// Predicts the scale that `gop` will be wanted at (equation 3 of the thesis). This is the finest
-/// among `own` and the scales wanted by the clients that have yet to pass `gop`.
-pub(super) fn predict(readers: &[Reader], gop: Gop, own: u8) -> u8 {
-    let behind = readers
-        .iter()
-        .filter(|reader| reader.at.stream == gop.stream && reader.at.number <= gop.number);
-    behind.map(|reader| reader.finest).fold(own, u8::min)
-}
 
 #[derive(Debug, Default)]
 pub(in crate::systems::video) struct GopCache {
@@ -56,7 +40,7 @@ impl GopCache {
         media: &Media,
         gop: Gop,
         rendition: Rendition,
-        readers: &[Reader],
+        readers: &Readers,
         own: Option<u8>,
     ) -> Result<(), FfmpegError> {
         let Some(room) = self.capacity.checked_sub(rendition.size.into()) else { return Ok(()) };
@@ -66,7 +50,7 @@ impl GopCache {
             && let Some(held) = self.take(victim)
         {
             let scale =
-                own.map(|own| predict(readers, victim, own)).filter(|scale| *scale > held.scale);
+                own.map(|own| readers.predict(victim, own)).filter(|scale| *scale > held.scale);
             match scale.filter(|scale| {
                 self.bytes + u64::from(media.original(victim.number, *scale).size) <= room
             }) {
@@ -83,16 +67,11 @@ impl GopCache {
 
     /// The GoP at the far end of the largest region. Among regions of equal size, the later one is
     /// chosen.
-    fn least_important(&self, readers: &[Reader]) -> Option<Gop> {
-        let mut starts: Vec<_> = readers.iter().map(|reader| reader.at).collect();
-        starts.sort_unstable();
+    fn least_important(&self, readers: &Readers) -> Option<Gop> {
         let mut before = self.gops.last_key_value();
         let regions = std::iter::from_fn(|| {
             let far = *before?.0;
-            let reader = starts[..starts.partition_point(|start| *start <= far)]
-                .last()
-                .filter(|start| start.stream == far.stream);
-            let start = reader.copied().unwrap_or(Gop { number: 0, ..far });
+            let start = readers.nearest_behind(far).unwrap_or(Gop { number: 0, ..far });
             before = self.gops.range(..start).next_back();
             Some((far.number - start.number, start.number, far))
         });
@@ -103,7 +82,16 @@ impl GopCache {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{systems::video::quality::Ladder, units::Span};
+    use crate::{
+        systems::video::{proxy::readers::Reader, quality::Ladder},
+        units::Span,
+    };
+
+    fn readers(all: [Reader; 2]) -> Readers {
+        let mut readers = Readers::default();
+        (0..).zip(all).for_each(|(client, reader)| readers.insert(client, reader));
+        readers
+    }
 
     /// Media whose GoPs have 400, 200 and 100 bytes at the three scales.
     fn media() -> Media {
@@ -130,7 +118,7 @@ mod tests {
     fn the_far_end_of_the_largest_region_goes_first_and_on_a_tie_the_later() {
         let (mut cache, readers) = (
             filled((0..=10).chain([100, 101])),
-            [8, 3].map(|at| Reader { at: gop(at), finest: 1 }),
+            readers([8, 3].map(|at| Reader { at: gop(at), finest: 1 })),
         );
         let order = std::iter::from_fn(|| {
             cache.least_important(&readers).inspect(|victim| drop(cache.take(*victim)))
@@ -147,7 +135,8 @@ mod tests {
             let mut cache = filled(0..3);
             // The client behind has wanted scale 2. The client ahead wants more, but will never
             // come back.
-            let readers = [Reader { at: gop(0), finest: 2 }, Reader { at: gop(9), finest: 1 }];
+            let readers =
+                readers([Reader { at: gop(0), finest: 2 }, Reader { at: gop(9), finest: 1 }]);
             cache.store(&media(), gop(9), media().original(9, new_scale), &readers, own).unwrap();
             cache.gops.values().map(|held| held.scale).collect::<Vec<_>>()
         };

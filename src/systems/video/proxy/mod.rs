@@ -1,6 +1,7 @@
 //! The node kind `video-proxy`: a [`Scheduler`] joined to two sessions for each client.
 
 mod cache;
+mod readers;
 mod scheduler;
 mod show;
 

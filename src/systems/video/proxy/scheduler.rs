@@ -1,11 +1,14 @@
 //! The proxy's decisions: whether a request is a hit, what to fetch and prefetch, and what to pass
 //! on. This module has no I/O and no clock.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use bytes::Bytes;
 
-use super::cache::{GopCache, Reader, predict};
+use super::{
+    cache::GopCache,
+    readers::{Reader, Readers},
+};
 use crate::systems::video::{
     media::{FfmpegError, Media, Rendition},
     messages::{Fetch, Fragment, Gop, Request},
@@ -44,6 +47,21 @@ struct Job {
     sent: u32,
 }
 
+/// A job that is not ready: its GoP, the client whose session will bring that, its own client, and
+/// its serial.
+type Waiter = (Gop, u32, u32, u64);
+
+impl Job {
+    fn waiter(&self, client: u32) -> Option<Waiter> {
+        let owner = match self.source {
+            Source::Asked => client,
+            Source::Arriving((_, owner, _)) => owner,
+            Source::Ready(_) => return None,
+        };
+        Some((self.fetch.gop, owner, client, self.serial))
+    }
+}
+
 #[derive(Debug)]
 pub(super) struct Viewer {
     pub(super) reader: Reader,
@@ -75,9 +93,9 @@ pub(in crate::systems::video) struct Scheduler<'a> {
     pub(in crate::systems::video) cache: GopCache,
     /// The state of each client.
     pub(super) viewers: BTreeMap<u32, Viewer>,
+    readers: Readers,
     arriving: BTreeMap<Transfer, Arrival>,
-    /// The GoP, client and serial of each job that is not ready.
-    waiting: std::collections::BTreeSet<(Gop, u32, u64)>,
+    waiting: BTreeSet<Waiter>,
     /// The fetches to send, each with the client whose session carries it.
     pub(in crate::systems::video) fetches: VecDeque<(u32, Fetch)>,
     /// The clients for whom there may be more to send.
@@ -91,13 +109,20 @@ impl<'a> Scheduler<'a> {
         window: u32,
         capacity: u64,
     ) -> Self {
-        let (viewers, arriving, waiting, fetches, ready_clients) = Default::default();
+        let (viewers, readers, arriving, waiting, fetches, ready_clients) = Default::default();
         let cache = GopCache { capacity, ..GopCache::default() };
-        Self { media, algorithm, window, cache, viewers, arriving, waiting, fetches, ready_clients }
-    }
-
-    fn readers(&self) -> Vec<Reader> {
-        self.viewers.values().map(|viewer| viewer.reader).collect()
+        Self {
+            media,
+            algorithm,
+            window,
+            cache,
+            viewers,
+            readers,
+            arriving,
+            waiting,
+            fetches,
+            ready_clients,
+        }
     }
 
     fn cached(&self, gop: Gop, need: &AcceptableQuality) -> Option<&Rendition> {
@@ -129,14 +154,15 @@ impl<'a> Scheduler<'a> {
             jobs: VecDeque::new(),
             server_time: 0,
         });
+        self.readers.remove(client, viewer.reader);
+        self.readers.insert(client, reader);
         (viewer.reader, viewer.wanted) = (reader, wanted);
 
-        let readers = self.readers();
         let fetch = |gop, rate, is_prefetch| {
             let scale = self.algorithm.fetch(
                 &need,
                 ladder.carried_by(rate),
-                predict(&readers, gop, finest),
+                self.readers.predict(gop, finest),
             );
             Fetch {
                 gop,
@@ -177,8 +203,8 @@ impl<'a> Scheduler<'a> {
         let prefetch = lacking.zip(spare).map(|(gop, rate)| (client, fetch(gop, rate, true)));
         self.fetches.extend(order.into_iter().chain(prefetch));
 
-        self.waiting.extend((lookup != Lookup::Hit).then_some((gop, client, request.serial)));
         let job = Job { serial: request.serial, wanted, fetch: miss, source, sent: 0 };
+        self.waiting.extend(job.waiter(client));
         self.viewers.entry(client).and_modify(|viewer| viewer.jobs.push_back(job));
         Ok(lookup)
     }
@@ -227,9 +253,12 @@ impl<'a> Scheduler<'a> {
             viewer.server_time = viewer.server_time.saturating_add(fragment.server_time)
         });
 
-        let waiters: Vec<_> =
-            self.waiting.range((gop, 0, 0)..=(gop, u32::MAX, u64::MAX)).copied().collect();
-        for waiter @ (_, client, serial) in waiters {
+        let waiters: Vec<_> = self
+            .waiting
+            .range((gop, owner, 0, 0)..=(gop, owner, u32::MAX, u64::MAX))
+            .copied()
+            .collect();
+        for waiter @ (.., client, serial) in waiters {
             let Some(job) = Self::job(&mut self.viewers, client, serial) else { continue };
             match job.source {
                 Source::Asked
@@ -253,7 +282,7 @@ impl<'a> Scheduler<'a> {
             if self.cache.gops.get(&gop).is_none_or(|held| scale < held.scale || !adjusts) {
                 let own =
                     self.viewers.get(&owner).filter(|_| adjusts).map(|viewer| viewer.reader.finest);
-                self.cache.store(self.media, gop, whole, &self.readers(), own)?;
+                self.cache.store(self.media, gop, whole, &self.readers, own)?;
             }
         }
         Ok(true)
@@ -322,7 +351,9 @@ impl<'a> Scheduler<'a> {
                 if matches!(job.source, Source::Arriving((_, source, _)) if source == owner)
                     || matches!(job.source, Source::Asked) && *client == owner
                 {
+                    job.waiter(*client).map(|waiter| self.waiting.remove(&waiter));
                     (job.source, job.sent) = (Source::Asked, 0);
+                    self.waiting.extend(job.waiter(*client));
                     self.fetches.push_back((*client, job.fetch));
                 }
             }
@@ -336,13 +367,13 @@ impl<'a> Scheduler<'a> {
             .get_mut(&client)
             .map(|viewer| std::mem::take(&mut viewer.jobs))
             .unwrap_or_default();
-        jobs.iter().filter(|job| self.waiting.remove(&(job.fetch.gop, client, job.serial))).count()
-            > 0
+        let waiters = jobs.iter().filter_map(|job| job.waiter(client));
+        waiters.filter(|waiter| self.waiting.remove(waiter)).count() > 0
     }
 
     pub(in crate::systems::video) fn leave(&mut self, client: u32) {
         self.flush(client);
-        self.viewers.remove(&client);
+        self.viewers.remove(&client).inspect(|viewer| self.readers.remove(client, viewer.reader));
         self.on_upstream_lost(client);
     }
 }
