@@ -32,7 +32,7 @@ pub mod workload;
 
 pub use cluster::RunError;
 pub use control::{CommandError, Run};
-pub use report::{Diagnosis, NodeFigures, Outcome, Summary, Verdict};
+pub use report::{Diagnosis, NodeFigures, Outcome, RuleReport, Summary, Verdict};
 pub use topology::{Registry, Scenario, Topology};
 
 /// A plainer name for [`Verdict`].

@@ -178,7 +178,7 @@ def own(files: Sequence[Path]) -> Section:
 def built_ins() -> list[str]:
     """Returns the names of the built-in topologies, without the studies."""
     lines = subprocess.check_output([PROGRAM, "list"], text=True).splitlines()
-    return [line.split()[0] for line in lines if line[:1].strip() and not line.startswith("paper-")]
+    return [line.split()[0] for line in lines if line.split()[1] != "Study:"]
 
 
 def ten_times() -> Section:

@@ -18,7 +18,7 @@ use super::{
 use crate::{
     engine::{
         Arrival, Fault, InvalidLink, Model, NetworkState, NodeId, NodeStatus, Output,
-        PartitionSetup, Route, Snapshot,
+        PartitionSetup, Route, Snapshot, Subject,
     },
     metrics::Tally,
     topology::Scenario,
@@ -49,13 +49,13 @@ pub(crate) struct Coordinator {
     placement: Placement,
     crossings: Crossings,
     counts: Counts,
-    /// The state in which commands have left the network. It does not include random outages.
+    /// The state in which commands have left the network. It does not include outages.
     state: NetworkState,
     now: Time,
     /// Whether outside programs can register prefixes, which the coordinator passes on.
     has_announcers: bool,
-    /// Every command so far, kept to be replayed to a restarted worker. Threads need none.
-    history: Option<Vec<(Time, String)>>,
+    /// Every change by a command so far, kept to be replayed to a restarted worker. Threads need none.
+    history: Option<Vec<(Time, Arc<[Fault]>)>>,
     /// The routes that nodes announce at present, kept to be replayed to a restarted worker.
     announced_routes: Vec<Route>,
     lost_workers: Vec<LostWorker>,
@@ -152,6 +152,11 @@ impl Coordinator {
         &self.state
     }
 
+    /// The number of the process or thread in which a node runs, from 0.
+    pub(crate) fn partition_of(&self, node: NodeId) -> usize {
+        self.placement.owner(node)
+    }
+
     /// The process in which a node runs, if that is not this one.
     pub(crate) fn process_of(&self, node: NodeId) -> Option<&str> {
         let owner = self.placement.owner(node);
@@ -220,33 +225,43 @@ impl Coordinator {
         Ok(())
     }
 
-    /// Applies a command to `state`, and checks that the run could go on from there.
+    /// Applies a change of links to `state`, and checks that the run could go on from there.
     pub(crate) fn check(
         &self,
         state: &mut NetworkState,
         fault: &Fault,
     ) -> Result<(), LinkChangeError> {
-        state.apply(fault);
-        if matches!(fault, Fault::Link(..)) {
-            state.check_applied(fault, &self.model.network)?;
-            self.crossings.delays(&self.model.network, state)?;
-        }
+        state.apply(&self.model.network, fault);
+        state.check_applied(fault, &self.model.network)?;
+        self.crossings.delays(&self.model.network, state)?;
         Ok(())
     }
 
-    /// Applies a fault at the current time. `line` is its text, which each partition parses.
-    pub(crate) fn apply(&mut self, line: &str, fault: &Fault) -> Result<(), RunError> {
-        self.state.apply(fault);
-        match fault {
-            Fault::Link(..) => self.renew_lookahead(),
-            Fault::Crash(nodes) | Fault::Restart(nodes) => {
-                self.announced_routes.retain(|route| !nodes.contains(&route.node));
-            }
-            _ => {}
+    /// Applies changes at the current time.
+    pub(crate) fn apply(&mut self, faults: Arc<[Fault]>) -> Result<(), RunError> {
+        for fault in faults.iter() {
+            self.state.apply(&self.model.network, fault);
+            self.announced_routes.retain(|route| !fault.dropped_tasks().contains(&route.node));
         }
-        self.history.iter_mut().for_each(|history| history.push((self.now, line.to_owned())));
-        self.partitions.call_all(&Job::Apply(self.now, line.to_owned()));
+        if faults.iter().any(|fault| fault.changed_links().is_some()) {
+            self.renew_lookahead();
+        }
+        self.history.iter_mut().for_each(|history| history.push((self.now, faults.clone())));
+        self.partitions.call_all(&Job::Apply(self.now, faults));
         self.conclude(())
+    }
+
+    /// Like [`Self::state`], but with the links broken that are now in an outage.
+    pub(crate) fn state_with_link_outages(&mut self) -> Result<NetworkState, RunError> {
+        let mut state = self.state.clone();
+        if self.model.outages.iter().any(|outage| matches!(outage.subject, Subject::Links(_))) {
+            // Every partition runs all outages of links, so any one can be asked.
+            let job = self.partitions.live().first().map(|index| (*index, Job::LinkOutages));
+            if let Some((_, Done::LinkOutages(faults))) = self.partitions.call(job).pop() {
+                faults.iter().for_each(|fault| state.apply(&self.model.network, fault));
+            }
+        }
+        self.conclude(state)
     }
 
     /// Restarts the workers of these nodes, if they were lost. The nodes stay crashed.
@@ -270,13 +285,14 @@ impl Coordinator {
 
     /// Sums the metrics of all nodes.
     pub(crate) fn totals(&mut self) -> Result<Tally, RunError> {
-        let totals = self.counts.totals(&mut self.partitions, &self.model);
+        let totals = self.counts.totals(&mut self.partitions, &self.model, self.now);
         self.conclude(Tally { measured: self.now - self.model.warmup_end, ..totals })
     }
 
     /// Collects the counters and the status of every node.
     pub(crate) fn snapshot(&mut self) -> Result<(Snapshot, Vec<NodeStatus>), RunError> {
-        let (mut snapshot, statuses) = self.counts.snapshot(&mut self.partitions, &self.model);
+        let (mut snapshot, statuses) =
+            self.counts.snapshot(&mut self.partitions, &self.model, self.now);
         snapshot.tally.measured = self.now - self.model.warmup_end;
         self.conclude((snapshot, statuses))
     }

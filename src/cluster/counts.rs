@@ -9,6 +9,7 @@ use super::{
 use crate::{
     engine::{Model, NodeStatus, Partitioning, Snapshot},
     metrics::Tally,
+    units::Time,
 };
 
 /// A topology with no more nodes than this saves its workers' counts at every timeline row.
@@ -48,21 +49,26 @@ impl Counts {
 
     /// Sums the metrics of all nodes. Each partition sends only its own sum, unless it is time to
     /// save the counts of each node.
-    pub(super) fn totals(&mut self, partitions: &mut Partitions, model: &Model) -> Tally {
+    pub(super) fn totals(
+        &mut self,
+        partitions: &mut Partitions,
+        model: &Model,
+        now: Time,
+    ) -> Tally {
         let is_save_due =
             model.network.nodes().len() <= FEW_NODES || Instant::now() >= self.next_save;
         if !self.saved.is_empty() && (is_save_due || partitions.has_had_loss()) {
-            return model.schema.sum(&self.snapshot(partitions, model).0.tally);
+            return model.schema.sum(&self.snapshot(partitions, model, now).0.tally);
         }
         partitions.settle();
         let mut all = model.schema.empty_totals();
-        for (_, done) in partitions.call_all(&Job::Totals) {
+        for (_, done) in partitions.call_all(&Job::Totals(now)) {
             if let Done::Totals(totals) = done {
                 all.merge(&totals);
             }
         }
         if partitions.has_had_loss() && !self.saved.is_empty() {
-            return self.totals(partitions, model);
+            return self.totals(partitions, model, now);
         }
         all
     }
@@ -72,19 +78,20 @@ impl Counts {
         &mut self,
         partitions: &mut Partitions,
         model: &Model,
+        now: Time,
     ) -> (Snapshot, Vec<NodeStatus>) {
         partitions.settle();
         let (started, partitioning) = (Instant::now(), &self.partitioning);
         let mut statuses = vec![NodeStatus::Crashed; model.network.nodes().len()];
         let mut parts = Vec::new();
-        for (index, done) in partitions.call_all(&Job::Snapshot) {
+        for (index, done) in partitions.call_all(&Job::Snapshot(now)) {
             let Done::Snapshot(part, theirs) = done else { continue };
             let nodes = partitioning.nodes(&model.network, index);
             nodes.zip(theirs).for_each(|(node, status)| statuses[node.index()] = status);
             match self.saved.get_mut(index) {
-                Some(saved) => saved.latest = Some(part),
-                None if partitioning.count() == 1 => return (part, statuses),
-                None => parts.push((index, part)),
+                Some(saved) => saved.latest = Some(*part),
+                None if partitioning.count() == 1 => return (*part, statuses),
+                None => parts.push((index, *part)),
             }
         }
         let saved = self.saved.iter().enumerate().flat_map(|(index, saved)| {

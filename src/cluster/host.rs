@@ -1,13 +1,10 @@
 //! Carries out the coordinator's jobs on one partition.
 
-use std::{
-    sync::Arc,
-    time::{Duration, Instant},
-};
+use std::time::{Duration, Instant};
 
 use super::protocol::{Backend, Done, Job, Loss, Order, Report};
 use crate::{
-    engine::{Arrival, Command, Model, NodeError, Partition, PartitionSetup},
+    engine::{Arrival, NodeError, Partition, PartitionSetup},
     units::Time,
 };
 
@@ -17,7 +14,6 @@ const TIME_SLICE: Duration = Duration::from_millis(20);
 const EVENTS_PER_CLOCK_CHECK: u64 = 512;
 
 pub(super) struct PartitionHost {
-    model: Arc<Model>,
     pub(super) partition: Partition,
     /// After a node has failed, no more events run.
     pub(super) has_failed: bool,
@@ -26,8 +22,11 @@ pub(super) struct PartitionHost {
 
 impl PartitionHost {
     pub(super) fn new(setup: PartitionSetup, index: usize) -> Self {
-        let (model, partition) = (setup.executable.model.clone(), Partition::new(setup, index));
-        Self { model, partition, has_failed: false, unreported_failure: None }
+        Self {
+            partition: Partition::new(setup, index),
+            has_failed: false,
+            unreported_failure: None,
+        }
     }
 
     pub(super) fn next_event(&self) -> Time {
@@ -72,17 +71,18 @@ impl PartitionHost {
                     }
                 }
             }
-            // The line parses, because it has been checked against the same model.
-            Job::Apply(at, line) => {
-                if let Ok(Command::Fault(fault)) = Command::parse(&line, &self.model) {
-                    self.partition.apply(at, &fault);
-                }
+            Job::Apply(at, faults) => {
+                faults.iter().for_each(|fault| self.partition.apply(at, fault))
             }
             Job::SetDormant(is_dormant) => self.partition.is_dormant = is_dormant,
-            Job::Snapshot => {
-                return Ok(Done::Snapshot(self.partition.snapshot(), self.partition.statuses()));
+            Job::Snapshot(at) => {
+                return Ok(Done::Snapshot(
+                    self.partition.snapshot(at).into(),
+                    self.partition.statuses(),
+                ));
             }
-            Job::Totals => return Ok(Done::Totals(self.partition.totals())),
+            Job::Totals(at) => return Ok(Done::Totals(self.partition.totals(at))),
+            Job::LinkOutages => return Ok(Done::LinkOutages(self.partition.link_outages())),
             Job::Show(at, nodes) => {
                 let show = |node| Ok(self.partition.show(at, node)?.to_string());
                 return nodes.into_iter().map(show).collect::<Result<_, _>>().map(Done::Shown);

@@ -13,7 +13,7 @@ use super::{
     sync::{Lookahead, Stop},
 };
 use crate::{
-    engine::{Arrival, NodeError, Output},
+    engine::{Arrival, Fault, NodeError, Output},
     units::{Span, Time},
 };
 
@@ -257,7 +257,7 @@ impl Partitions {
     pub(super) fn restart(
         &mut self,
         index: usize,
-        history: &[(Time, String)],
+        history: &[(Time, Arc<[Fault]>)],
         now: Time,
     ) -> Result<(), String> {
         self.backend.restart(index)?;
@@ -270,11 +270,11 @@ impl Partitions {
         }
         self.call(others.into_iter().map(|other| (other, Job::Welcome(index))));
         self.call([(index, Job::SetDormant(true))]);
-        for (at, line) in history.iter().map(|(at, line)| (*at, Some(line))).chain([(now, None)]) {
+        for (at, faults) in history.iter().map(|(at, it)| (*at, Some(it))).chain([(now, None)]) {
             while self.handles[index].next_event.is_some_and(|next| next < at) {
                 self.call([(index, Job::RunAlone(at))]);
             }
-            self.call(line.map(|line| (index, Job::Apply(at, line.clone()))));
+            self.call(faults.map(|faults| (index, Job::Apply(at, faults.clone()))));
         }
         self.next_event = next_event;
         self.call([(index, Job::SetDormant(false))]);

@@ -9,7 +9,7 @@ use super::{
     sync::{Arrived, Header, Lookahead, Stop},
 };
 use crate::{
-    engine::{Arrival, NodeError, NodeId, NodeStatus, Output, Snapshot},
+    engine::{Arrival, Fault, NodeError, NodeId, NodeStatus, Output, Snapshot},
     metrics::Tally,
     units::Time,
 };
@@ -47,10 +47,13 @@ pub(super) enum Job {
     Connect(Vec<PeerAddress>),
     /// Only take the arrivals, and report.
     Collect,
-    /// Apply a command at this time.
-    Apply(Time, String),
-    Snapshot,
-    Totals,
+    /// Apply these changes at this time.
+    Apply(Time, Arc<[Fault]>),
+    /// Report each node's counts as they stand at this time.
+    Snapshot(Time),
+    /// Report the sum of the nodes' counts as they stand at this time.
+    Totals(Time),
+    LinkOutages,
     Show(Time, Vec<NodeId>),
     /// While dormant, no task starts.
     SetDormant(bool),
@@ -96,8 +99,10 @@ pub(super) enum Done {
         reached: Time,
         sent: Vec<(usize, u64)>,
     },
-    Snapshot(Snapshot, Vec<NodeStatus>),
+    Snapshot(Box<Snapshot>, Vec<NodeStatus>),
     Totals(Tally),
+    /// The changes that put the present outages of links into a copy of the network's state.
+    LinkOutages(Vec<Fault>),
     /// The description of each node, as JSON text.
     Shown(Vec<String>),
 }

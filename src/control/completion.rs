@@ -8,8 +8,9 @@ use rustyline::{
 };
 
 use crate::{
-    engine::{COMMANDS, Model},
+    engine::{COMMANDS, Model, Program, RULE_WORDS},
     link::LINK_KEYS,
+    wire::FrameFilter,
 };
 
 const MAX_CANDIDATES: usize = 500;
@@ -33,11 +34,12 @@ impl Completion {
                 .map(String::from)
                 .collect()
         };
-        let is_client = |name: &str| {
-            network
-                .select(name)
-                .is_ok_and(|nodes| nodes.iter().all(|node| model.program(*node).takes_get))
+        let taking = |takes: fn(&Program) -> bool| {
+            let all_take = |nodes: Vec<_>| nodes.into_iter().all(|node| takes(model.program(node)));
+            nodes(&|name| network.select(name).is_ok_and(all_take))
         };
+        let names_nodes =
+            words.get(position.wrapping_sub(1)).is_some_and(|word| ["from", "to"].contains(word));
         let candidates: Vec<String> = match (words.first().copied().unwrap_or_default(), position) {
             (_, 0) => COMMANDS
                 .map(
@@ -45,9 +47,30 @@ impl Completion {
                 )
                 .into(),
             ("link", 3..) => LINK_KEYS.map(|key| format!("{key}=")).into(),
-            ("get", 1) => nodes(&is_client),
+            ("get", 1) => taking(|program| program.takes_get),
+            ("load", 1) => taking(|program| program.takes_load),
+            ("corrupt", 1) => taking(|program| program.takes_corrupt),
+            (verb @ ("drop" | "delay" | "duplicate" | "flip" | "hold"), _) => {
+                let type_position = 1 + usize::from(verb == "delay");
+                match words.get(type_position).map(|name| FrameFilter::new(name)) {
+                    _ if position == type_position => {
+                        FrameFilter::types().map(String::from).collect()
+                    }
+                    _ if names_nodes => nodes(&|_| true),
+                    Some(Ok(filter)) => {
+                        let fields = filter.known_fields().into_iter().map(|(path, _)| path + "=");
+                        RULE_WORDS
+                            .into_iter()
+                            .map(|word| format!("{word} "))
+                            .chain(fields)
+                            .collect()
+                    }
+                    _ => Vec::new(),
+                }
+            }
             ("show", 1) => nodes(&|name| network.find(name).is_some()),
-            ("down" | "up" | "crash" | "restart" | "partition" | "nodes", _)
+            ("down" | "up" | "crash" | "restart" | "partition" | "nodes" | "links", _)
+            | ("slow", 1)
             | ("cut" | "mend" | "link", 1..=2) => nodes(&|_| true),
             _ => Vec::new(),
         };
@@ -92,17 +115,22 @@ mod tests {
         let topology = Topology::open("edge").unwrap().set("edge.insertion=always");
         let completion = Completion(topology.load(&Registry::default()).unwrap().model);
         for (typed, start, candidates) in [
-            ("re", 0, "restart |resume"),
+            ("re", 0, "restart |release|reset|resume"),
+            ("corrupt u", 8, ""),
+            ("delay 5ms ch", 10, "chunk"),
+            ("drop chunk from or", 16, "origin"),
+            ("drop chunk label.s", 11, "label.size=|label.sha256="),
+            (
+                "drop data f",
+                10,
+                "from |first |freshness_ms=|final_block_id=|fragment_index=|fragment_count=",
+            ),
             ("down es2", 5, "es2|es20"),
             ("cut user->es1,o", 14, "origin"),
             ("link user -> es1 de", 17, "delay="),
             ("get ", 4, "user"),
             ("speed ", 6, ""),
-            (
-                ",",
-                1,
-                "down |up |crash |restart |cut |mend |partition |heal|link |get |nodes |show |metrics|pause|resume|step |speed |quit|help",
-            ),
+            (",h", 1, "heal|hold |help"),
         ] {
             let (found, words) = completion.candidates(typed);
             assert_eq!((found, words.join("|").as_str()), (start, candidates), "{typed}");

@@ -30,14 +30,15 @@ impl Run {
             self.failure = check_conservation(&model.schema, &totals).map_err(not_conserved).err();
         }
         let replay = replay::bundle(&self);
-        let (state, had_faults) = (self.coordinator.state().clone(), self.had_faults);
+        let (state, injected) = (self.coordinator.state().clone(), self.injected);
         // Free the nodes' memory before the summary allocates their figures.
         drop(self.coordinator);
         let mut summary = Summary::new(&model, now, &snapshot, &totals);
         (summary.partial, summary.incomplete) = (now < self.end, incomplete);
         let (model, snapshot) = (&*model, &snapshot);
+        summary.add_rules(self.rules, snapshot);
         summary.diagnoses =
-            FinalState { model, summary: &summary, state: &state, snapshot, now, had_faults }
+            FinalState { model, summary: &summary, state: &state, snapshot, now, injected }
                 .diagnose();
         summary.check_expectations(&self.scenario.expectations, &model.network);
         let main_figures = model.schema.total_figures(&totals, false);

@@ -3,6 +3,7 @@
 
 mod api;
 mod capture;
+mod commands;
 mod completion;
 mod console;
 mod finish;
@@ -16,8 +17,9 @@ mod signals;
 #[cfg(test)]
 pub(crate) use api::dashboard_page;
 pub(crate) use api::{Api, ApiContext, ApiError, ApiState, Asset, Ctl, CtlError, dashboard_files};
+pub use commands::CommandError;
 pub(crate) use console::Console;
 pub(crate) use launch::{Launch, LaunchError};
 pub(crate) use live::{Live, RunHandle, StatusBoard};
-pub use run::{CommandError, Run};
+pub use run::Run;
 pub(crate) use signals::{on_interrupt, survive_file_size_limit};

@@ -6,14 +6,17 @@ use std::{
     io::Write,
 };
 
-use super::{capture::Capture, inspect};
+use super::capture::Capture;
 use crate::{
     cluster::{Coordinator, RunError},
-    engine::{Arrival, CapturedFrame, Command, Fault, NodeId, Path, set_log_time},
+    engine::{
+        Action, Arrival, CapturedFrame, Command, Effect, FaultsInForce, Links, NodeId, Path,
+        set_log_time,
+    },
     metrics::Figures,
-    report::{Timeline, metrics_table},
+    report::{Timeline, diagnosis::Injected},
     save::Stream,
-    topology::{FrameSource, Scenario, Scheduled},
+    topology::{FrameSource, Scenario},
     units::{Span, Time},
     wire::Frame,
 };
@@ -21,29 +24,13 @@ use crate::{
 /// Replies that nobody collects are dropped beyond this many, oldest first.
 const MAX_REPLIES: usize = 10_000;
 
-/// Why a command had no effect.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum CommandError {
-    /// The command is invalid, or cannot be applied in the current state. The run is unaffected.
-    #[error("{0}")]
-    Refused(String),
-    /// The run has failed.
-    #[error(transparent)]
-    Failed(#[from] RunError),
-}
-
-impl CommandError {
-    fn refused(cause: impl ToString) -> Self {
-        Self::Refused(cause.to_string())
-    }
-}
-
 /// Something that a live run's loop must act on.
 #[derive(Debug)]
 pub(super) enum Notice {
     /// A command has been executed, or a command that sets the clock is due.
     Command(Time, String, Command),
+    /// The tasks of these nodes have been dropped.
+    Crashed(Vec<NodeId>),
     /// A frame is for an outside program.
     Outside(CapturedFrame),
 }
@@ -70,8 +57,10 @@ pub struct Run {
     pub(super) scheduled_done: usize,
     /// The commands that were typed and that a replay needs.
     pub(super) typed_commands: Vec<(Time, String)>,
-    /// Whether any command has taken a node down or broken a link.
-    pub(super) had_faults: bool,
+    pub(super) in_force: FaultsInForce,
+    /// The time and the text of every rule on messages so far, by its number.
+    pub(super) rules: BTreeMap<u32, (Time, String)>,
+    pub(super) injected: Injected,
     pub(super) timeline: Timeline,
     pub(super) failure: Option<RunError>,
     /// The replies that have not been collected, each with the node that gave it, if a node did.
@@ -120,7 +109,9 @@ impl Run {
             outside_frames: 0,
             is_live: false,
             logs_faults: true,
-            had_faults: false,
+            in_force: FaultsInForce::default(),
+            rules: BTreeMap::new(),
+            injected: Injected::default(),
             notices: Vec::new(),
         }
     }
@@ -183,7 +174,9 @@ impl Run {
             if !loss.nodes.is_empty() {
                 let line = format!("crash {}", self.scenario.network().format_targets(&loss.nodes));
                 self.typed_commands.push((self.now(), line.clone()));
-                self.execute(&line, &Fault::Crash(loss.nodes).into())?;
+                let (effect, links) = (Effect::Crash, Links::default());
+                let crash = Action::Begin { effect, nodes: loss.nodes, links, duration: None };
+                self.execute(&line, &Command::Action(crash))?;
             }
         }
         Ok(())
@@ -196,12 +189,12 @@ impl Run {
         }
     }
 
-    /// The time of the next scheduled command, the next timeline row or the end, whichever is
-    /// first.
+    /// The time of the next scheduled command, end of a fault or timeline row, or that of the
+    /// run's end, whichever is first.
     pub(super) fn next_stop(&self) -> Time {
         let command =
             self.scenario.schedule.get(self.scheduled_done).map_or(Time::NEVER, |next| next.at);
-        self.end.min(command).min(self.timeline.next_row())
+        self.end.min(command).min(self.in_force.next_expiry()).min(self.timeline.next_row())
     }
 
     fn try_step(&mut self, until: Time) -> Result<(), RunError> {
@@ -246,7 +239,7 @@ impl Run {
         output.captured.into_iter().try_for_each(|captured| capture.write(captured))
     }
 
-    fn reply(&mut self, at: Time, node: Option<NodeId>, text: &str) {
+    pub(super) fn reply(&mut self, at: Time, node: Option<NodeId>, text: &str) {
         if self.replies.len() == MAX_REPLIES {
             self.replies.pop_front();
         }
@@ -280,121 +273,7 @@ impl Run {
         recording.chain(&mut self.capture).try_for_each(Capture::flush)
     }
 
-    fn execute_due(&mut self) -> Result<(), RunError> {
-        let now = self.now();
-        while let Some(next) =
-            self.scenario.schedule.get(self.scheduled_done).filter(|next| next.at <= now)
-        {
-            let Scheduled { line, command, .. } = next.clone();
-            self.scheduled_done += 1;
-            if let Err(cause) = self.restart_workers(&command) {
-                tracing::warn!("{line}: {cause}");
-            }
-            let text = self.execute(&line, &command)?;
-            if !text.is_empty() {
-                self.reply(now, None, &format!("{line}\n{text}"));
-            }
-        }
-        Ok(())
-    }
-
-    /// Carries out one line of the command language now, and returns what it prints.
-    pub fn command(&mut self, line: &str) -> Result<String, CommandError> {
-        let command = self.parse_command(line)?;
-        self.run_command(line.trim(), &command)
-    }
-
-    pub(super) fn parse_command(&self, line: &str) -> Result<Command, CommandError> {
-        Command::parse(line, &self.scenario.model).map_err(CommandError::refused)
-    }
-
-    pub(super) fn run_command(
-        &mut self,
-        line: &str,
-        command: &Command,
-    ) -> Result<String, CommandError> {
-        match command {
-            _ if self.failure.is_some() => {}
-            Command::Fault(fault) => {
-                self.check(fault)?;
-                self.restart_workers(command).map_err(CommandError::refused)?;
-                self.typed_commands.push((self.now(), line.to_owned()));
-            }
-            Command::Pause | Command::Resume | Command::Step(_) | Command::Speed(_)
-                if !self.is_live =>
-            {
-                return Err(CommandError::Refused("only a live run has a clock to set".into()));
-            }
-            _ => {}
-        }
-        let text = self.failure.is_none().then(|| self.attempt(|run| run.execute(line, command)));
-        self.failure
-            .clone()
-            .map_or(Ok(text.flatten().unwrap_or_default()), |failure| Err(failure.into()))
-    }
-
-    fn restart_workers(&mut self, command: &Command) -> Result<(), RunError> {
-        match command {
-            Command::Fault(Fault::Restart(nodes)) => self.coordinator.restart_workers(nodes),
-            _ => Ok(()),
-        }
-    }
-
-    /// Checks that a typed change to a link is valid now, and that the scheduled changes that
-    /// follow it stay valid.
-    fn check(&self, fault: &Fault) -> Result<(), CommandError> {
-        if !matches!(fault, Fault::Link(..)) {
-            return Ok(());
-        }
-        let mut state = self.coordinator.state().clone();
-        self.coordinator.check(&mut state, fault).map_err(CommandError::refused)?;
-        for later in &self.scenario.schedule[self.scheduled_done..] {
-            if let Some(fault) = later.fault() {
-                let in_context = |cause| {
-                    CommandError::Refused(format!(
-                        "after `{}` at {}: {cause}",
-                        later.line, later.at
-                    ))
-                };
-                self.coordinator.check(&mut state, fault).map_err(in_context)?;
-            }
-        }
-        Ok(())
-    }
-
-    fn execute(&mut self, line: &str, command: &Command) -> Result<String, RunError> {
-        let (coordinator, model) = (&mut self.coordinator, &self.scenario.model);
-        match command {
-            Command::Nodes(nodes) => return inspect::nodes(coordinator, model, nodes),
-            Command::Show(node) => return inspect::show(coordinator, model, *node),
-            Command::Metrics => return Ok(metrics_table(&self.figures(false)?)),
-            Command::Help => return Ok(inspect::help()),
-            Command::Fault(fault) => {
-                self.had_faults |= fault.breaks_something();
-                if self.logs_faults {
-                    tracing::info!("{line}");
-                }
-                if let Fault::Up(nodes) = fault
-                    && let Some(node) =
-                        nodes.iter().find(|node| coordinator.state().has_crashed(**node))
-                {
-                    tracing::warn!(
-                        "{} has crashed, and stays so until `restart`",
-                        model.network.name(*node)
-                    );
-                }
-                coordinator.apply(line, fault)?;
-            }
-            Command::Quit => self.end = coordinator.now(),
-            Command::Pause | Command::Resume | Command::Step(_) | Command::Speed(_) => {}
-        }
-        if self.is_live {
-            self.notices.push(Notice::Command(self.now(), line.to_owned(), command.clone()));
-        }
-        Ok(String::new())
-    }
-
-    fn figures(&mut self, details: bool) -> Result<Figures, RunError> {
+    pub(super) fn figures(&mut self, details: bool) -> Result<Figures, RunError> {
         let schema = &self.scenario.model.schema;
         Ok(schema.total_figures(&self.coordinator.totals()?, details))
     }

@@ -2,6 +2,7 @@
 
 use super::{
     Arrival, Direction, Impairments, MediumIo, MediumState, NodeId, Path, RadioFrame, Transit,
+    delivery::Delivery,
     exchange::Payload,
     net_metrics::{self as net, radio},
     queue::Item,
@@ -83,31 +84,42 @@ impl World {
         }
     }
 
-    /// Puts a frame from a channel in the mailbox, and returns the node to poll.
-    pub(super) fn deliver_by_radio(
-        &mut self,
-        RadioFrame { from, to, addressed, frame }: RadioFrame,
-    ) -> Option<NodeId> {
+    /// Handles a frame that has crossed a channel, and returns the node to poll, if any.
+    pub(super) fn deliver_by_radio(&mut self, frame: RadioFrame) -> Option<NodeId> {
+        let RadioFrame { from, to, addressed, .. } = frame;
         let loss = match self.state.nodes[to.index()].is_up() {
             _ if self.state.impairments.is_broken(from, to) => Some(net::BY_CUT),
             is_up => (!is_up).then_some(net::BY_DOWN),
         };
         match (addressed, loss) {
-            (Addressed::Other, None) => self.count_radio(to, radio::OVERHEARD),
-            (Addressed::Other, Some(_)) => return None,
+            (Addressed::Other, Some(_)) => None,
             (_, Some(reason)) => {
                 self.drop_frame(to, reason);
-                return None;
+                None
             }
-            (_, None) => {
-                self.add(to, net::DELIVERED, 1);
-                self.count_radio(to, radio::DELIVERED);
-                self.capture(to, Path::Radio(from, Some(to)), true, &frame);
+            (Addressed::Me | Addressed::All, None) if self.node(to).intercepts_arrivals => {
+                self.intercept_arrival(Delivery::Radio(frame), Vec::new())
             }
+            (_, None) => Some(self.hand_over_by_radio(frame)),
+        }
+    }
+
+    /// Puts a frame from a channel in the mailbox, and returns the node to poll.
+    #[inline(always)]
+    pub(super) fn hand_over_by_radio(
+        &mut self,
+        RadioFrame { from, to, addressed, frame }: RadioFrame,
+    ) -> NodeId {
+        if addressed == Addressed::Other {
+            self.count_radio(to, radio::OVERHEARD);
+        } else {
+            self.add(to, net::DELIVERED, 1);
+            self.count_radio(to, radio::DELIVERED);
+            self.capture(to, Path::Radio(from, Some(to)), true, &frame);
         }
         self.node_mut(to).digest = chain_digest(self.node(to).digest, self.now, from, &frame);
         self.mailbox.put_frame(from.0, Some(addressed), frame);
-        Some(to)
+        to
     }
 
     /// Switches a node's radio on or off, if it has one and runs here.
@@ -117,15 +129,17 @@ impl World {
         }
     }
 
-    /// Switches a node's radio on if the node is up, and off otherwise.
-    pub(super) fn match_radio_to_health(&mut self, node: NodeId) {
-        self.switch_radio(node, self.state.nodes[node.index()].is_up());
-    }
-
     #[inline]
     fn schedule_radio_frame(&mut self, at: Time, frame: RadioFrame) {
         let stamp = self.node_mut(frame.from).source.stamp();
-        if self.is_local(frame.to) {
+        self.schedule_stamped(at, stamp, frame);
+    }
+
+    #[inline(always)]
+    fn schedule_stamped(&mut self, at: Time, stamp: u64, frame: RadioFrame) {
+        if self.node(frame.from).intercepts_departures && frame.addressed != Addressed::Other {
+            self.intercept_departure(frame.from, (at, stamp), Delivery::Radio(frame));
+        } else if self.is_local(frame.to) {
             self.queue.push_item(at, stamp, Item::Radio(frame));
         } else {
             self.depart(frame.to, Arrival { at, stamp, payload: Payload::Radio(frame) });
@@ -203,7 +217,7 @@ impl MediumIo for ChannelIo<'_> {
 
     fn deliver_now(&mut self, frame: RadioFrame) {
         let stamp = self.stamp();
-        self.world.queue.push_item(self.world.now, stamp, Item::Radio(frame));
+        self.world.schedule_stamped(self.world.now, stamp, frame);
     }
 
     fn report(&mut self, node: NodeId, to: NodeId, attempts: u32, is_acknowledged: bool) {

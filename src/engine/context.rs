@@ -6,8 +6,9 @@ use bytes::Bytes;
 use smallvec::SmallVec;
 
 use super::{
-    Arrival, CapturedFrame, Direction, Event, Face, MediumState, Model, Network, NetworkState,
-    NextHop, NodeId, Path, Port, Request, Route,
+    Arrival, CapturedFrame, Corruption, Direction, Event, Face, MediumState, Model, Network,
+    NetworkState, NextHop, NodeId, Path, Port, Request, Route,
+    delivery::Delivery,
     exchange::Payload,
     mailbox::Mail,
     net_metrics as net,
@@ -120,9 +121,15 @@ impl Context {
         self.model.network.name(self.node)
     }
 
-    /// Whether this task was started by `restart`, rather than with the run.
+    /// Whether this task was started anew after a crash or by `restart`, rather than with the run.
     pub fn is_restarted(&self) -> bool {
         self.incarnation > 0
+    }
+
+    /// The requests per second that a `load` command has given this client in place of its `rate`,
+    /// if one is in force. It may be zero.
+    pub fn load(&self) -> Option<f64> {
+        self.world.borrow().loads.get(&self.node).copied()
     }
 
     /// The nodes and links, as the topology declares them.
@@ -343,6 +350,16 @@ impl Context {
         world.output.replies.push((world.now, self.node, text.into()));
     }
 
+    /// Tells the user how many `items` of this node's cache a `corrupt` command has damaged.
+    pub(crate) fn reply_corrupted(&self, corruption: &Corruption, count: usize, items: &str) {
+        match (count, corruption.content()) {
+            _ if corruption.is_repair() => {}
+            (0, None) => self.reply("holds nothing intact to damage"),
+            (0, Some(content)) => self.reply(format!("holds nothing intact of content {content}")),
+            _ => self.reply(format!("damaged {count} {items}")),
+        }
+    }
+
     /// Hands a frame that arrived on `port` to the outside program that stands in for this node.
     pub(crate) fn pass_outside(&self, port: Port, frame: Frame) {
         let direction = self.model.network.direction(self.node, port).reverse();
@@ -355,7 +372,7 @@ impl Context {
     pub(crate) fn send_to_face(&self, face: Face, frame: Frame) {
         let (world, path) = (&mut *self.world.borrow_mut(), Path::Face(self.node, face));
         world.capture(self.node, path, false, &frame);
-        world.output.outside.push(CapturedFrame { at: world.now, path, is_arrival: false, frame });
+        world.intercept_arrival(Delivery::ToFace(self.node, face, frame), Vec::new());
     }
 
     /// Announces or withdraws this node's route to `prefix`. Every copy of the routing view learns

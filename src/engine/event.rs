@@ -19,6 +19,11 @@ pub enum Event {
     /// The `get` command asks a client for this content. Answer with
     /// [`Context::reply`](super::Context::reply).
     Get(u64),
+    /// A command may have changed this client's rate, which
+    /// [`Context::load`](super::Context::load) gives.
+    Load,
+    /// The `corrupt` command damages what this node's cache holds, or its end undoes the damage.
+    Corrupt(Corruption),
     /// A frame has come from a program that is connected to this node. Only routers have such
     /// faces.
     FaceFrame {
@@ -49,4 +54,30 @@ pub enum Event {
         /// Whether the receiver acknowledged it.
         is_acknowledged: bool,
     },
+}
+
+/// Which cached contents to damage, or to repair.
+// The box keeps `Event` as small as a frame's event needs it to be.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Corruption(Box<(Option<u64>, bool)>);
+
+impl Corruption {
+    pub(super) fn new(content: Option<u64>, is_repair: bool) -> Self {
+        Self((content, is_repair).into())
+    }
+
+    /// The one content that is meant, or `None` if all are.
+    pub fn content(&self) -> Option<u64> {
+        self.0.0
+    }
+
+    /// Whether this content is meant.
+    pub fn covers(&self, content: u64) -> bool {
+        self.content().is_none_or(|only| only == content)
+    }
+
+    /// Whether the node should undo earlier damage, because the fault has ended.
+    pub fn is_repair(&self) -> bool {
+        self.0.1
+    }
 }

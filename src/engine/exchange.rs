@@ -1,41 +1,12 @@
 //! The data that a partition exchanges with other partitions and with the controller.
 
-use std::fmt;
-
 use serde::{Deserialize, Serialize};
 
-use super::{Direction, Model, NodeId, RadioFrame, queue::EventSource};
+use super::{
+    Direction, Face, Model, NodeId, RadioFrame, delivery::Delivery, queue::EventSource,
+    rule_table::Verdict,
+};
 use crate::{units::Time, wire::Frame};
-
-/// One connection of an outside program to a node.
-///
-/// Its number is its FaceId in the management protocol of the NDN Forwarding Daemon (NFD). Programs
-/// on this machine get even numbers.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct Face(pub(crate) u32);
-
-impl Face {
-    /// Numbers a new face. NFD reserves the numbers below 256.
-    pub(crate) fn new(serial: u32, is_local: bool) -> Self {
-        Self(serial.wrapping_mul(2).wrapping_add(256) + u32::from(!is_local))
-    }
-
-    /// Whether the program is on this machine.
-    pub fn is_local(self) -> bool {
-        self.0.is_multiple_of(2)
-    }
-
-    /// Parses the text that `Display` writes.
-    pub(crate) fn parse(text: &str) -> Option<Self> {
-        text.strip_prefix("face#")?.parse().ok().map(Self)
-    }
-}
-
-impl fmt::Display for Face {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "face#{}", self.0)
-    }
-}
 
 /// What a frame travels over.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -66,6 +37,8 @@ pub(super) enum Payload {
     Outside(Path, Frame),
     Route(Route),
     Radio(RadioFrame),
+    /// A frame on which rules have decided at its sender.
+    Matched(Box<(Delivery, Vec<Verdict>)>),
 }
 
 /// An event on its way into a partition.
@@ -96,6 +69,7 @@ impl Arrival {
     pub(crate) fn node(&self, model: &Model) -> NodeId {
         match self.payload {
             Payload::Frame { direction, .. } => model.network.receiver(direction).0,
+            Payload::Matched(ref matched) => matched.0.node(&model.network),
             Payload::Outside(Path::Link(direction), _) => model.network.sender(direction),
             Payload::Outside(Path::Face(node, _) | Path::Radio(node, _), _)
             | Payload::Route(Route { node, .. })

@@ -1,4 +1,6 @@
-//! The numbers that name nodes, ports, link directions and stations.
+//! The numbers that name nodes, ports, link directions, stations and faces.
+
+use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
@@ -51,4 +53,34 @@ pub(crate) struct Station {
     pub(crate) channel: u32,
     /// Its position among that channel's stations.
     pub(crate) index: u32,
+}
+
+/// One connection of an outside program to a node.
+///
+/// Its number is its FaceId in the management protocol of the NDN Forwarding Daemon (NFD). Programs
+/// on this machine get even numbers.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Face(pub(crate) u32);
+
+impl Face {
+    /// Numbers a new face. NFD reserves the numbers below 256.
+    pub(crate) fn new(serial: u32, is_local: bool) -> Self {
+        Self(serial.wrapping_mul(2).wrapping_add(256) + u32::from(!is_local))
+    }
+
+    /// Whether the program is on this machine.
+    pub fn is_local(self) -> bool {
+        self.0.is_multiple_of(2)
+    }
+
+    /// Parses the text that `Display` writes.
+    pub(crate) fn parse(text: &str) -> Option<Self> {
+        text.strip_prefix("face#")?.parse().ok().map(Self)
+    }
+}
+
+impl fmt::Display for Face {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "face#{}", self.0)
+    }
 }

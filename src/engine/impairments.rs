@@ -7,33 +7,40 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use rustc_hash::{FxHashMap, FxHashSet};
+use serde::{Deserialize, Serialize};
 
-use super::NodeId;
+use super::{Breaks, NodeId};
 use crate::link::LinkSettings;
 
 /// Every ordered pair of one of `senders` and one of `receivers`.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct StationPairs {
     /// Both lists are sorted. The senders are on one channel, and send with the same settings.
-    pub(super) senders: Vec<NodeId>,
-    pub(super) receivers: Vec<NodeId>,
-    /// The settings that the topology gives the senders.
-    pub(super) configured: LinkSettings,
+    pub(crate) senders: Vec<NodeId>,
+    pub(crate) receivers: Vec<NodeId>,
+}
+
+impl StationPairs {
+    /// Returns `None` unless the lists make at least one pair of two different stations.
+    pub(super) fn new(senders: Vec<NodeId>, receivers: Vec<NodeId>) -> Option<Self> {
+        let is_only_itself = senders.len() == 1 && senders == receivers;
+        let is_empty = senders.is_empty() || receivers.is_empty() || is_only_itself;
+        (!is_empty).then_some(Self { senders, receivers })
+    }
 }
 
 /// The state of the direction from one station to another. The default is that of an untouched
 /// pair.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct PairState {
-    pub(super) cut: bool,
-    pub(super) partitioned: bool,
+    pub(crate) breaks: Breaks,
     /// The settings that `link` commands have given the pair, in place of the medium's.
     pub(crate) settings: Option<Arc<LinkSettings>>,
 }
 
 impl PairState {
     pub(crate) fn is_broken(&self) -> bool {
-        self.cut || self.partitioned
+        self.breaks != Breaks::NONE
     }
 }
 
@@ -107,14 +114,6 @@ impl Impairments {
         });
     }
 
-    /// Undoes every partition.
-    pub(super) fn heal(&mut self) {
-        let healed = |(to, pair): &(NodeId, PairState)| {
-            (*to, PairState { partitioned: false, ..pair.clone() })
-        };
-        self.rewrite(&Vec::from_iter(self.senders()), |row| row.iter().map(healed).collect());
-    }
-
     /// Replaces the rows of these senders. `make` is called once for each row that they share.
     fn rewrite(
         &mut self,
@@ -143,24 +142,24 @@ mod tests {
 
     fn pairs(senders: std::ops::Range<u32>, receivers: std::ops::Range<u32>) -> StationPairs {
         let [senders, receivers] = [senders, receivers].map(|nodes| nodes.map(NodeId).collect());
-        StationPairs { senders, receivers, configured: LinkSettings::default() }
+        StationPairs { senders, receivers }
     }
 
     #[test]
     fn healing_leaves_a_cut_and_mending_that_leaves_nothing() {
         let mut table = Impairments::default();
-        table.update(&pairs(0..1_000, 1_000..2_000), |pair| pair.partitioned = true);
-        table.update(&pairs(7..8, 1_500..1_501), |pair| pair.cut = true);
+        table.update(&pairs(0..1_000, 1_000..2_000), |pair| pair.breaks.add(Breaks::PARTITION));
+        table.update(&pairs(7..8, 1_500..1_501), |pair| pair.breaks.add(Breaks::CUT));
         let rows: FxHashSet<_> = table.0.values().map(Arc::as_ptr).collect();
         assert_eq!(rows.len(), 2);
         assert!(
             table.is_broken(NodeId(8), NodeId(1_500)) && !table.is_broken(NodeId(1_500), NodeId(8))
         );
-        table.heal();
+        table.update(&pairs(0..1_000, 1_000..2_000), |pair| pair.breaks.remove(Breaks::PARTITION));
         assert!(
             table.is_broken(NodeId(7), NodeId(1_500)) && !table.is_broken(NodeId(8), NodeId(1_500))
         );
-        table.update(&pairs(0..1_000, 1_000..2_000), |pair| pair.cut = false);
+        table.update(&pairs(0..1_000, 1_000..2_000), |pair| pair.breaks.remove(Breaks::CUT));
         assert!(table.is_empty());
     }
 }

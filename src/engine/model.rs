@@ -1,6 +1,6 @@
 //! Everything fixed about a run. All partitions have the same copy.
 
-use super::{Network, NodeId};
+use super::{Network, NodeId, Outage};
 use crate::{
     metrics::Schema,
     random::Random,
@@ -17,6 +17,12 @@ pub(crate) struct Program {
     pub(crate) role: String,
     pub(crate) label: Option<String>,
     pub(crate) takes_get: bool,
+    pub(crate) takes_load: bool,
+    pub(crate) takes_corrupt: bool,
+    /// The time that a node takes for each frame.
+    pub(crate) service_time: Span,
+    /// The most frames that may wait behind the one that is being served.
+    pub(crate) service_queue: usize,
     /// Whether routes may lead through it.
     pub(crate) forwards: bool,
     /// Whether it wants the frames on its channel that are for others.
@@ -41,6 +47,7 @@ pub(crate) struct Model {
     pub(crate) warmup_end: Time,
     pub(crate) convergence: Span,
     pub(crate) network: Network,
+    pub(crate) outages: Vec<Outage>,
     pub(crate) catalog: Catalog,
     pub(crate) schema: Schema,
     pub(crate) programs: Vec<Program>,

@@ -1,8 +1,8 @@
 //! The counters that the engine keeps for every node, and the conservation check on them.
 
-use crate::metrics::{Counter, Layout, Schema, Tally};
+use crate::metrics::{Counter, Layout, Mean, Schema, Tally};
 
-const NAMES: [&str; 13] = [
+const NAMES: [&str; 16] = [
     "net.frames_sent",
     "net.bytes_sent",
     "net.frames_delivered",
@@ -16,6 +16,9 @@ const NAMES: [&str; 13] = [
     "net.frames_corrupted",
     "net.frames_malformed",
     "net.dropped.range",
+    "net.dropped.rule",
+    "net.dropped.busy",
+    "net.down_ms",
 ];
 
 pub(crate) const SENT: Counter = Counter(0);
@@ -31,18 +34,22 @@ pub(crate) const BY_SIZE: Counter = Counter(9);
 pub(crate) const CORRUPTED: Counter = Counter(10);
 pub(crate) const MALFORMED: Counter = Counter(11);
 pub(crate) const BY_RANGE: Counter = Counter(12);
-pub(crate) const IN_FLIGHT: Counter = Counter(13);
+pub(crate) const BY_RULE: Counter = Counter(13);
+pub(crate) const BY_BUSY: Counter = Counter(14);
+pub(crate) const DOWN_MS: Counter = Counter(15);
+pub(crate) const IN_FLIGHT: Counter = Counter(16);
+pub(crate) const SERVICE_WAIT: Mean = Mean { nanos: Counter(17), weight: Counter(18) };
 
 /// The additional counters of a radio station.
 pub(crate) mod radio {
     use super::{Counter, Layout};
 
-    pub(crate) const ATTEMPTS: Counter = Counter(14);
-    pub(crate) const FAILED_ATTEMPTS: Counter = Counter(15);
-    pub(crate) const GIVEN_UP: Counter = Counter(16);
-    pub(crate) const BROADCASTS: Counter = Counter(17);
-    pub(crate) const DELIVERED: Counter = Counter(18);
-    pub(crate) const OVERHEARD: Counter = Counter(19);
+    pub(crate) const ATTEMPTS: Counter = Counter(19);
+    pub(crate) const FAILED_ATTEMPTS: Counter = Counter(20);
+    pub(crate) const GIVEN_UP: Counter = Counter(21);
+    pub(crate) const BROADCASTS: Counter = Counter(22);
+    pub(crate) const DELIVERED: Counter = Counter(23);
+    pub(crate) const OVERHEARD: Counter = Counter(24);
 
     /// Declares the radio counters. `layout` must hold only the `net.*` counters so far, since the
     /// indices above are fixed.
@@ -64,6 +71,7 @@ pub(crate) fn net_layout() -> Layout {
         layout.counter(name);
     }
     layout.level("net.frames_in_flight");
+    layout.mean("net.service_wait_ms");
     layout
 }
 

@@ -4,21 +4,12 @@ use std::{any::Any, ops::Range};
 
 use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
-use wildmatch::WildMatch;
 
 use super::{Channel, Direction, Medium, NodeId, Port, Station};
 use crate::{
-    input::unknown,
     link::{LinkSettings, Track},
     units::Span,
 };
-
-/// A node that goes down and up at random, for exponentially distributed periods.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Outage {
-    pub(crate) availability: f64,
-    pub(crate) mean_down: Span,
-}
 
 #[derive(Debug)]
 pub(crate) struct Node {
@@ -26,7 +17,8 @@ pub(crate) struct Node {
     pub(crate) group: u32,
     /// The outgoing direction of each port.
     pub(crate) ports: Vec<Direction>,
-    pub(crate) outage: Option<Outage>,
+    /// The share of the time that `[outages]` leaves the node up.
+    pub(crate) availability: f64,
     station: Option<Station>,
 }
 
@@ -34,18 +26,6 @@ pub(crate) struct Node {
 #[derive(Debug, Clone)]
 pub(crate) struct Group {
     pub(crate) members: Range<u32>,
-}
-
-/// Why a list of names, groups and globs cannot be resolved to nodes.
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum SelectError {
-    #[error("no node matches `{0}`")]
-    NoMatch(String),
-    /// The text names the node and suggests what may have been meant.
-    #[error("{0}")]
-    UnknownNode(String),
-    #[error("a node's name is missing")]
-    Empty,
 }
 
 /// The nodes and links of a topology.
@@ -60,6 +40,8 @@ pub struct Network {
     pub(super) links: Vec<u32>,
     pub(crate) link_tables: Vec<(String, LinkSettings)>,
     pub(crate) channels: Vec<Channel>,
+    /// The run's seed, from which targets such as `3 of es` are drawn.
+    pub(crate) seed: u64,
 }
 
 impl Network {
@@ -79,7 +61,13 @@ impl Network {
                 return Err(name);
             }
             let group = self.groups.len() as u32;
-            self.nodes.push(Node { name, group, ports: Vec::new(), outage: None, station: None });
+            self.nodes.push(Node {
+                name,
+                group,
+                ports: Vec::new(),
+                availability: 1.0,
+                station: None,
+            });
         }
         self.groups.insert(group.to_owned(), Group { members: first..self.nodes.len() as u32 });
         Ok(())
@@ -119,6 +107,11 @@ impl Network {
     #[inline]
     pub(crate) fn medium<M: Medium>(&self) -> Option<&M> {
         self.channels.iter().find_map(|channel| (&*channel.medium as &dyn Any).downcast_ref())
+    }
+
+    /// The settings with which the topology lets a station send.
+    pub(crate) fn station_link(&self, station: NodeId) -> &LinkSettings {
+        self.channel_of(station).expect("the node is a station").medium.link(station)
     }
 
     /// Whether a node is a station of one of `[channels]`.
@@ -190,7 +183,7 @@ impl Network {
 
     /// The share of the time that `[outages]` leaves a node up.
     pub(crate) fn availability(&self, node: NodeId) -> f64 {
-        self.nodes[node.index()].outage.map_or(1.0, |outage| outage.availability)
+        self.nodes[node.index()].availability
     }
 
     pub(crate) fn link_count(&self) -> usize {
@@ -221,61 +214,5 @@ impl Network {
     /// The names of a direction's sender and receiver.
     pub(crate) fn end_names(&self, direction: Direction) -> (&str, &str) {
         (self.name(self.sender(direction)), self.name(self.receiver(direction).0))
-    }
-
-    /// Resolves a comma-separated list of names, groups and globs. No node is returned twice.
-    pub(crate) fn select(&self, targets: &str) -> Result<Vec<NodeId>, SelectError> {
-        let mut selected = indexmap::IndexSet::<NodeId, rustc_hash::FxBuildHasher>::default();
-        for target in targets.split(',').map(str::trim).filter(|target| !target.is_empty()) {
-            if let Some(group) = self.groups.get(target) {
-                selected.extend(group.members.clone().map(NodeId));
-            } else if let Some(node) = self.find(target) {
-                selected.insert(node);
-            } else if target.contains(['*', '?']) {
-                let glob = WildMatch::new(target);
-                let mut found =
-                    self.nodes().filter(|node| glob.matches(self.name(*node))).peekable();
-                found.peek().ok_or_else(|| SelectError::NoMatch(target.to_owned()))?;
-                selected.extend(found);
-            } else {
-                return Err(SelectError::UnknownNode(self.unknown_node(target)));
-            }
-        }
-        match selected.is_empty() {
-            true => Err(SelectError::Empty),
-            false => Ok(selected.into_iter().collect()),
-        }
-    }
-
-    /// Formats sorted nodes as [`Self::select`] reads them. A whole group is written as its name.
-    pub(crate) fn format_targets(&self, nodes: &[NodeId]) -> String {
-        let group_of = |node: &NodeId| self.nodes[node.index()].group as usize;
-        let words =
-            nodes.chunk_by(|a, b| group_of(a) == group_of(b)).flat_map(|members| {
-                match self.groups.get_index(group_of(&members[0])) {
-                    Some((name, group)) if group.members.len() == members.len() => {
-                        vec![name.as_str()]
-                    }
-                    _ => members.iter().map(|node| self.name(*node)).collect(),
-                }
-            });
-        words.collect::<Vec<_>>().join(",")
-    }
-
-    fn unknown_node(&self, target: &str) -> String {
-        let stem = target.trim_end_matches(|c: char| c.is_ascii_digit());
-        match self.groups.get(stem).map(|group| group.members.len()) {
-            Some(count) if self.find(stem).is_none() => {
-                format!("unknown node `{target}`; there are {stem}1 to {stem}{count}")
-            }
-            _ => unknown("node", target, self.targets()),
-        }
-    }
-
-    /// Every group's name, and then those of the members of groups.
-    pub(crate) fn targets(&self) -> impl Iterator<Item = &str> + Clone {
-        let nodes = self.nodes.iter().map(|node| node.name.as_str());
-        let members = nodes.filter(|name| !self.groups.contains_key(*name));
-        self.groups.keys().map(String::as_str).chain(members)
     }
 }

@@ -137,25 +137,34 @@ impl Partition {
             if budget == 0 {
                 world.limit = now + Span::from_nanos(1);
             }
-            let Some((node, is_start)) = dispatch(&mut world, item.unpack()) else { continue };
+            let Some((node, wake)) = dispatch(&mut world, item.unpack()) else { continue };
             if at_this_time > MAX_EVENTS_AT_ONE_TIME || world.queue.len() > MAX_PENDING_EVENTS {
                 return Err(runaway(&world, node));
             }
             drop(world);
-            if is_start && !self.is_dormant {
-                self.tasks.start(&self.world, node, now)?;
+            if wake != Wake::Poll {
+                self.start_or_wipe(node, wake, now)?;
             }
             self.tasks.poll(&self.world, node, now)?;
         }
     }
 
+    #[inline(never)]
+    fn start_or_wipe(&mut self, node: NodeId, wake: Wake, now: Time) -> Result<(), NodeError> {
+        if wake == Wake::Wipe {
+            self.tasks.stop(node);
+            self.world.borrow_mut().start_anew(node);
+        } else if !self.is_dormant {
+            self.tasks.start(&self.world, node, now)?;
+        }
+        Ok(())
+    }
+
     /// Applies a command at time `at`, before which every event has run.
     pub(crate) fn apply(&mut self, at: Time, fault: &Fault) {
         self.world.borrow_mut().now = at;
-        if let Fault::Crash(nodes) | Fault::Restart(nodes) = fault {
-            let local = self.world.borrow().local_among(nodes);
-            local.into_iter().for_each(|node| self.tasks.stop(node));
-        }
+        let local = self.world.borrow().local_among(fault.dropped_tasks());
+        local.into_iter().for_each(|node| self.tasks.stop(node));
         self.world.borrow_mut().apply(fault);
     }
 
@@ -180,9 +189,16 @@ impl Partition {
         nodes.map(|node| state.nodes[node.index()].status()).collect()
     }
 
-    /// Updates the counters of pending requests, and calls `in_flight` with the frames that are on
-    /// their way to each node or are held by its radio.
-    fn count_outstanding(&self, mut in_flight: impl FnMut(NodeId, u64)) {
+    /// The changes that would put the present outages of links into a copy of the network's state.
+    pub(crate) fn link_outages(&self) -> Vec<Fault> {
+        self.world.borrow().link_outages()
+    }
+
+    /// Updates the counters of pending requests and of downtime, and calls `in_flight` with the
+    /// frames that are on their way to each node, wait there, or are held by its radio.
+    fn count_outstanding(&self, now: Time, mut in_flight: impl FnMut(NodeId, u64)) {
+        self.world.borrow_mut().count_downtime(now);
+        self.world.borrow().intercepted_frames().for_each(|node| in_flight(node, 1));
         let World { tally, model, queue, channels, open_requests, partitioning, index, .. } =
             &mut *self.world.borrow_mut();
         let receivers = queue.wheel.iter().filter_map(|item| item.receiver(&model.network));
@@ -202,9 +218,9 @@ impl Partition {
     }
 
     /// Sums the counters of the partition's nodes, without copying each node's.
-    pub(crate) fn totals(&self) -> Tally {
+    pub(crate) fn totals(&self, now: Time) -> Tally {
         let mut in_flight = 0;
-        self.count_outstanding(|_, count| in_flight += count);
+        self.count_outstanding(now, |_, count| in_flight += count);
         let world = self.world.borrow();
         let nodes = world.partitioning.nodes(&world.model.network, world.index);
         let mut totals = world.model.schema.sum_packed(nodes.map(NodeId::index), &world.tally);
@@ -212,10 +228,10 @@ impl Partition {
         totals
     }
 
-    pub(crate) fn snapshot(&self) -> Snapshot {
+    pub(crate) fn snapshot(&self, now: Time) -> Snapshot {
         let partitioning = self.world.borrow().partitioning.clone();
         let mut in_flight = vec![0; self.world.borrow().nodes.len()];
-        self.count_outstanding(|node, count| in_flight[partitioning.position(node)] += count);
+        self.count_outstanding(now, |node, count| in_flight[partitioning.position(node)] += count);
         let world = self.world.borrow();
         let mut tally = world.tally.clone();
         for (node, count) in world.nodes.iter().zip(in_flight) {
@@ -225,27 +241,43 @@ impl Partition {
         let directions = partitioning.directions(&world.model.network, world.index);
         let backlogs = directions.map(|way| (way, world.transmitter(way).busy_until()));
         let backlogs = backlogs.filter(|(_, end)| *end > world.now).collect();
-        Snapshot { tally, digests, traffic: world.traffic.clone(), backlogs }
+        Snapshot {
+            tally,
+            digests,
+            traffic: world.traffic.clone(),
+            backlogs,
+            rules: world.rules.counts(),
+        }
     }
 }
 
-/// Handles an event. Returns the node to poll, if any, and whether to start its task first.
+/// What to do with a node's task before it is polled.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Wake {
+    Poll,
+    Start,
+    /// Drop the task, and start another as soon as the node is up.
+    Wipe,
+}
+
+/// Handles an event, and returns the node to poll, if any.
 #[inline(always)]
-fn dispatch(world: &mut World, item: Item) -> Option<(NodeId, bool)> {
+fn dispatch(world: &mut World, item: Item) -> Option<(NodeId, Wake)> {
     match item {
         Item::Wired { direction, breaks, frame } => {
-            Some((world.deliver(direction, breaks, frame)?, false))
+            Some((world.deliver(direction, breaks, frame)?, Wake::Poll))
         }
-        Item::Radio(frame) => Some((world.deliver_by_radio(frame)?, false)),
+        Item::Radio(frame) => Some((world.deliver_by_radio(frame)?, Wake::Poll)),
         Item::Slot(slot) => dispatch_other(world, slot),
     }
 }
 
 #[inline(never)]
-fn dispatch_other(world: &mut World, slot: u32) -> Option<(NodeId, bool)> {
+fn dispatch_other(world: &mut World, slot: u32) -> Option<(NodeId, Wake)> {
     if let Some(
         &(Pending::Timer { node, incarnation, .. }
         | Pending::Start { node, incarnation }
+        | Pending::Notice { node, incarnation, .. }
         | Pending::Transmitted { node, incarnation, .. }),
     ) = world.queue.get(slot)
     {
@@ -267,15 +299,12 @@ fn dispatch_other(world: &mut World, slot: u32) -> Option<(NodeId, bool)> {
         return None;
     }
     let (node, event) = match world.queue.take(slot)? {
-        Pending::Outside(path, frame) => {
-            return world.deliver_from_outside(path, frame).map(|node| (node, false));
-        }
         Pending::Transmitted { node, to, attempts, is_acknowledged, .. } => {
             (node, Event::Transmitted { to, attempts, is_acknowledged })
         }
-        Pending::Start { node, .. } => {
-            return Some((node, true));
-        }
+        Pending::Start { node, .. } => return Some((node, Wake::Start)),
+        Pending::Wipe(node) => return Some((node, Wake::Wipe)),
+        Pending::Notice { node, event, .. } => (node, *event),
         Pending::Timer { node, token, .. } => (node, Event::Timer(token)),
         Pending::Get { node, incarnation, content }
             if world.state.nodes[node.index()].is_up()
@@ -283,20 +312,27 @@ fn dispatch_other(world: &mut World, slot: u32) -> Option<(NodeId, bool)> {
         {
             (node, Event::Get(content))
         }
-        other => {
-            dispatch_internal(world, other);
-            return None;
-        }
+        other => return Some((dispatch_internal(world, other)?, Wake::Poll)),
     };
     world.mailbox.put(Mail::Event(event));
-    Some((node, false))
+    Some((node, Wake::Poll))
 }
 
-/// Handles an event that wakes no task.
-fn dispatch_internal(world: &mut World, event: Pending) {
+/// Handles an event that is for the engine, and returns the node to poll if a frame has reached one.
+fn dispatch_internal(world: &mut World, event: Pending) -> Option<NodeId> {
     match event {
+        Pending::Outside(path, frame) => return world.deliver_from_outside(path, frame),
+        Pending::Matched(matched) => {
+            let delivery = world.unless_lost(matched.0)?;
+            return world.intercept_arrival(delivery, matched.1);
+        }
+        Pending::Delayed(delivery) => {
+            let delivery = world.unless_lost(*delivery)?;
+            return world.admit(delivery);
+        }
+        Pending::Served(node) => return world.finish_service(node),
         Pending::Channel(channel) => world.advance_channel(channel),
-        Pending::Outage(node) => world.toggle_outage(node),
+        Pending::Outage(index) => world.toggle_outage(index),
         Pending::Routing(change) => {
             world.routes.iter_mut().for_each(|routes| routes.learn(&world.model, &change));
             let media = world.channels.iter_mut().filter_map(|channel| channel.medium.as_mut());
@@ -308,6 +344,7 @@ fn dispatch_internal(world: &mut World, event: Pending) {
         }
         _ => {}
     }
+    None
 }
 
 #[cold]

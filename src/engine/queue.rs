@@ -26,8 +26,10 @@ impl EventSource {
         Self::new(0, 0)
     }
 
-    pub(super) fn outages(node: NodeId) -> Self {
-        Self::new(0, node.0 + 1)
+    /// The source of all outages. Each outage process has one event at a time, and its position
+    /// among the processes serves as that event's number.
+    pub(super) fn outages() -> Self {
+        Self::new(0, 1)
     }
 
     pub(super) fn commands(node: NodeId) -> Self {
@@ -184,6 +186,11 @@ impl<T> Queue<T> {
     #[inline]
     pub(super) fn get(&self, slot: u32) -> Option<&T> {
         self.events.get(slot as usize)?.as_ref()
+    }
+
+    /// Every event that has a slot, in no particular order.
+    pub(super) fn events(&self) -> impl Iterator<Item = &T> {
+        self.events.iter().filter_map(|(_, event)| event.as_ref())
     }
 
     /// Frees a slot, and returns its event unless that has been cancelled.

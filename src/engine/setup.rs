@@ -10,9 +10,13 @@ use crate::{
     cache::{CacheConfig, Policies},
     input::{InputError, Settings},
     metrics::Layout,
+    units::Span,
     wire::ndn::Name,
     workload::{Catalog, Workload},
 };
+
+/// The default of `service_queue`, which is the length of Linux's queue of received packets.
+const SERVICE_QUEUE: u64 = 1_000;
 
 /// Nodes that share their settings: a group, or one member that has a table of its own.
 #[derive(Debug)]
@@ -69,6 +73,8 @@ pub struct Setup<'a> {
     prefixes: Vec<Name>,
     saves: Option<String>,
     takes_get: bool,
+    takes_load: bool,
+    takes_corrupt: bool,
 }
 
 impl<'a> Setup<'a> {
@@ -95,6 +101,8 @@ impl<'a> Setup<'a> {
             prefixes,
             saves,
             takes_get,
+            takes_load: false,
+            takes_corrupt: false,
         }
     }
 
@@ -109,7 +117,16 @@ impl<'a> Setup<'a> {
             );
             return Err(self.settings().error("kind", cause));
         }
+        // A user's kind may have its own meaning for these keys, from before the engine had them.
+        let (settings, is_ours) = (self.settings(), |key| !self.settings().was_asked(key));
+        let service_time = is_ours("service_time").then(|| settings.get::<Span>("service_time"));
+        let service_queue =
+            is_ours("service_queue").then(|| settings.within("service_queue", 0..=10_000_000));
         let program = Program {
+            service_time: service_time.transpose()?.flatten().unwrap_or_default(),
+            service_queue: service_queue.transpose()?.flatten().unwrap_or(SERVICE_QUEUE) as usize,
+            takes_load: self.takes_load && kind == role,
+            takes_corrupt: self.takes_corrupt && kind == role,
             kind: self.cohort.kind.clone(),
             role: self.cohort.role.clone(),
             label: self.cohort.settings.get("label")?,
@@ -187,6 +204,16 @@ impl<'a> Setup<'a> {
     /// Another name for [`Self::accept_get`].
     pub fn take_get(&mut self) {
         self.accept_get();
+    }
+
+    /// Lets the `load` command reach these nodes, as [`Event::Load`](super::Event::Load).
+    pub fn accept_load(&mut self) {
+        self.takes_load = true;
+    }
+
+    /// Lets the `corrupt` command reach these nodes, as [`Event::Corrupt`](super::Event::Corrupt).
+    pub fn accept_corrupt(&mut self) {
+        self.takes_corrupt = true;
     }
 
     /// Lets routes lead through these nodes.

@@ -1,8 +1,10 @@
 //! A copy of what nodes have counted so far.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
-use super::{Direction, Model, NodeId, Partitioning};
+use super::{Direction, Model, NodeId, Partitioning, RuleCounts};
 use crate::{metrics::Tally, units::Time};
 
 /// The counters of all nodes, or those of one partition in the order in which it keeps them.
@@ -16,6 +18,8 @@ pub(crate) struct Snapshot {
     /// The directions that may still be sending, each with the time at which its queue will be
     /// empty.
     pub(crate) backlogs: Vec<(Direction, Time)>,
+    /// The counts of every rule on messages so far, by its number.
+    pub(crate) rules: BTreeMap<u32, RuleCounts>,
 }
 
 impl Snapshot {
@@ -27,6 +31,7 @@ impl Snapshot {
             digests: vec![0; nodes],
             traffic: vec![0; 2 * links],
             backlogs: Vec::new(),
+            rules: BTreeMap::new(),
         }
     }
 
@@ -46,13 +51,21 @@ impl Snapshot {
         for incoming in partitioning.directions(&model.network, partition).map(Direction::reverse) {
             self.traffic[incoming.index()] += part.traffic[partitioning.incoming(incoming)];
         }
-        self.backlogs.extend(&part.backlogs);
+        self.merge_lists(part);
+    }
+
+    fn merge_lists(&mut self, other: &Self) {
+        self.backlogs.extend(&other.backlogs);
+        for (number, RuleCounts { matched, applied }) in &other.rules {
+            let sum = self.rules.entry(*number).or_default();
+            (sum.matched, sum.applied) = (sum.matched + matched, sum.applied + applied);
+        }
     }
 
     /// Adds another snapshot of the same nodes.
     pub(crate) fn merge(&mut self, other: &Self) {
         self.tally.merge(&other.tally);
-        self.backlogs.extend(&other.backlogs);
+        self.merge_lists(other);
         for (mine, theirs) in
             [(&mut self.digests, &other.digests), (&mut self.traffic, &other.traffic)]
         {

@@ -4,8 +4,13 @@ use std::{fmt, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Direction, Fault, Impairments, Links, Network, NodeId, impairments::PairState};
-use crate::{link::LinkSettings, units::Span};
+use super::{
+    Breaks, Direction, Fault, Impairments, Links, Network, NodeId, impairments::PairState,
+};
+use crate::{
+    link::{LinkChange, LinkSettings},
+    units::Span,
+};
 
 /// Whether a node is running, and if not, why.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -13,7 +18,7 @@ pub(crate) enum NodeStatus {
     Up,
     /// A command took the node down.
     Down,
-    /// The node is in a random outage.
+    /// The node is in an outage that `[outages]` declares.
     Outage,
     Crashed,
 }
@@ -34,8 +39,9 @@ impl fmt::Display for NodeStatus {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct Health {
     pub(super) down: bool,
-    pub(super) outage: bool,
     pub(super) crashed: bool,
+    /// A bit for each outage that the node is in.
+    outages: u16,
 }
 
 impl Health {
@@ -48,7 +54,7 @@ impl Health {
         match self {
             Self { crashed: true, .. } => NodeStatus::Crashed,
             Self { down: true, .. } => NodeStatus::Down,
-            Self { outage: true, .. } => NodeStatus::Outage,
+            Self { outages: 1.., .. } => NodeStatus::Outage,
             _ => NodeStatus::Up,
         }
     }
@@ -63,8 +69,7 @@ pub(crate) struct DirectionState {
     pub(super) is_fast_path: bool,
     /// Whether its length changes as its ends move.
     pub(crate) is_moving: bool,
-    cut: bool,
-    partitioned: bool,
+    pub(crate) reasons: Breaks,
     /// How many times the direction has been broken. A frame that was sent under an earlier count
     /// was in flight during a break, and is dropped.
     pub(super) breaks: u32,
@@ -73,7 +78,7 @@ pub(crate) struct DirectionState {
 impl DirectionState {
     #[inline]
     pub(crate) fn is_broken(&self) -> bool {
-        self.cut || self.partitioned
+        self.reasons != Breaks::NONE
     }
 }
 
@@ -108,8 +113,7 @@ impl NetworkState {
             settings: tables[network.links[direction.link()] as usize].clone(),
             is_fast_path: network.link_table(direction.link()).1.is_deterministic()
                 && !is_moving(direction),
-            cut: false,
-            partitioned: false,
+            reasons: Breaks::NONE,
             breaks: 0,
         };
         let directions = network.directions().map(way).collect();
@@ -126,6 +130,11 @@ impl NetworkState {
 
     pub(crate) fn way(&self, direction: Direction) -> &DirectionState {
         &self.directions[direction.index()]
+    }
+
+    /// Whether commands have left a direction with other settings than the topology gives it.
+    pub(crate) fn is_changed(&self, network: &Network, direction: Direction) -> bool {
+        *self.way(direction).settings != network.link_table(direction.link()).1
     }
 
     /// For each channel, the shortest time in which one of its stations can now affect another.
@@ -152,7 +161,7 @@ impl NetworkState {
         fault: &Fault,
         network: &Network,
     ) -> Result<(), InvalidLink> {
-        let Fault::Link(links, _) = fault else { return Ok(()) };
+        let Some(links) = fault.changed_links() else { return Ok(()) };
         let check = |[from, to]: [NodeId; 2], settings: &LinkSettings| {
             let (from, to) = (network.name(from), network.name(to));
             settings.check().map_err(|(_, cause)| InvalidLink {
@@ -168,64 +177,75 @@ impl NetworkState {
         self.impairments.changed_settings().try_for_each(|(ends, link)| check(ends, link))
     }
 
-    pub(crate) fn apply(&mut self, fault: &Fault) {
-        apply_to_stations(&mut self.impairments, fault);
+    pub(super) fn set_outage(&mut self, node: NodeId, bit: u16, is_down: bool) {
+        let outages = &mut self.nodes[node.index()].outages;
+        *outages = if is_down { *outages | bit } else { *outages & !bit };
+    }
+
+    pub(crate) fn apply(&mut self, network: &Network, fault: &Fault) {
         match fault {
             Fault::Down(nodes) => self.each_node(nodes, |node| node.down = true),
+            Fault::EndDown(nodes) => self.each_node(nodes, |node| node.down = false),
             Fault::Up(nodes) => {
-                self.each_node(nodes, |node| (node.down, node.outage) = (false, false))
+                self.each_node(nodes, |node| (node.down, node.outages) = (false, 0))
             }
             Fault::Crash(nodes) => self.each_node(nodes, |node| node.crashed = true),
             Fault::Restart(nodes) => self.each_node(nodes, |node| node.crashed = false),
-            Fault::Cut(links) => self.each_direction(links, |way| {
-                (way.cut, way.breaks) = (true, way.breaks.wrapping_add(1));
-            }),
-            Fault::Partition(links) => self.each_direction(links, |way| {
-                (way.partitioned, way.breaks) = (true, way.breaks.wrapping_add(1));
-            }),
-            Fault::Mend(links) => {
-                self.each_direction(links, |way| (way.cut, way.partitioned) = (false, false));
-            }
-            Fault::Heal => Arc::make_mut(&mut self.directions)
-                .iter_mut()
-                .for_each(|way| way.partitioned = false),
-            Fault::Link(links, change) => {
-                self.each_direction(links, |way| {
-                    change.apply(Arc::make_mut(&mut way.settings));
-                    way.is_fast_path = way.settings.is_deterministic() && !way.is_moving;
+            Fault::Break(links, reason) => {
+                self.each_pair(network, links, |pair, _| pair.breaks.add(*reason));
+                self.each_direction(links, |_, way| {
+                    way.reasons.add(*reason);
+                    way.breaks = way.breaks.wrapping_add(1);
                 });
             }
-            Fault::Get(..) => {}
+            Fault::Mend(links, reason) => {
+                self.each_pair(network, links, |pair, _| pair.breaks.remove(*reason));
+                self.each_direction(links, |_, way| way.reasons.remove(*reason));
+            }
+            Fault::Link(links, change) => self.change_links(network, links, change),
+            Fault::Relink(links, changes) => {
+                self.each_pair(network, links, |pair, _| pair.settings = None);
+                self.each_direction(links, |direction, way| {
+                    way.settings = network.link_table(direction.link()).1.clone().into();
+                });
+                changes
+                    .iter()
+                    .for_each(|(links, change)| self.change_links(network, links, change));
+            }
+            _ => {}
         }
+    }
+
+    fn change_links(&mut self, network: &Network, links: &Links, change: &LinkChange) {
+        self.each_direction(links, |_, way| change.apply(Arc::make_mut(&mut way.settings)));
+        self.each_pair(network, links, |pair, configured| {
+            let settings = change.applied_to(pair.settings.as_deref().unwrap_or(configured));
+            pair.settings = (settings != *configured).then(|| settings.into());
+        });
     }
 
     fn each_node(&mut self, nodes: &[NodeId], change: impl Fn(&mut Health)) {
         nodes.iter().for_each(|node| change(&mut self.nodes[node.index()]));
     }
 
-    fn each_direction(&mut self, links: &Links, change: impl Fn(&mut DirectionState)) {
-        let directions = Arc::make_mut(&mut self.directions);
-        links.directions.iter().for_each(|direction| change(&mut directions[direction.index()]));
+    fn each_direction(&mut self, links: &Links, change: impl Fn(Direction, &mut DirectionState)) {
+        for &direction in &links.directions {
+            let way = &mut Arc::make_mut(&mut self.directions)[direction.index()];
+            change(direction, way);
+            way.is_fast_path = way.settings.is_deterministic() && !way.is_moving;
+        }
     }
-}
 
-fn apply_to_stations(impairments: &mut Impairments, fault: &Fault) {
-    let mut update = |links: &Links, change: &dyn Fn(&mut PairState, &LinkSettings)| {
+    /// Calls `change` with each pair's state, and the settings that the topology gives it.
+    fn each_pair(
+        &mut self,
+        network: &Network,
+        links: &Links,
+        change: impl Fn(&mut PairState, &LinkSettings),
+    ) {
         for pairs in &links.pairs {
-            impairments.update(pairs, |pair| change(pair, &pairs.configured));
+            let configured = network.station_link(pairs.senders[0]);
+            self.impairments.update(pairs, |pair| change(pair, configured));
         }
-    };
-    match fault {
-        Fault::Cut(links) => update(links, &|pair, _| pair.cut = true),
-        Fault::Partition(links) => update(links, &|pair, _| pair.partitioned = true),
-        Fault::Mend(links) => {
-            update(links, &|pair, _| (pair.cut, pair.partitioned) = (false, false))
-        }
-        Fault::Link(links, change) => update(links, &|pair, configured| {
-            let settings = change.applied_to(pair.settings.as_deref().unwrap_or(configured));
-            pair.settings = (settings != *configured).then(|| settings.into());
-        }),
-        Fault::Heal => impairments.heal(),
-        Fault::Down(_) | Fault::Up(_) | Fault::Crash(_) | Fault::Restart(_) | Fault::Get(..) => {}
     }
 }

@@ -2,15 +2,21 @@
 
 use std::{collections::BTreeMap, rc::Rc, sync::Arc};
 
+use rustc_hash::FxHashMap;
+
 use super::{
-    Arrival, CapturedFrame, Direction, Event, MediumState, Model, NetworkState, NodeId, Output,
-    Partitioning, Path, StationSetup,
+    Arrival, CapturedFrame, Direction, Event, Face, MediumState, Model, NetworkState, NodeId,
+    Output, Partitioning, Path, StationSetup,
+    delivery::Delivery,
+    downtime::Downtime,
     exchange::Payload,
     mailbox::{Mail, Mailbox},
     net_metrics as net,
     outage::OutageProcess,
     queue::{EventSource, Item, Queue},
     routing::{Change, Routes},
+    rule_table::{RuleTable, Verdict},
+    service_queue::ServiceQueue,
 };
 use crate::{
     link::{LinkOutcome, Transmitter},
@@ -40,7 +46,22 @@ pub(super) enum Pending {
     },
     /// A frame from an outside program. On a face, an empty frame means that the face has closed.
     Outside(Path, Frame),
-    Outage(NodeId),
+    /// An event that a command has for the node.
+    Notice {
+        node: NodeId,
+        incarnation: u32,
+        event: Box<Event>,
+    },
+    /// The outage at this position in the model begins or ends.
+    Outage(u32),
+    /// An outage makes the node lose its state.
+    Wipe(NodeId),
+    /// A frame arrives on which rules have decided at its sender.
+    Matched(Box<(Delivery, Vec<Verdict>)>),
+    /// A frame arrives that a rule has delayed, held or duplicated.
+    Delayed(Box<Delivery>),
+    /// The service of the first frame in the node's queue ends.
+    Served(NodeId),
     Routing(Box<Change>),
     Transmitted {
         node: NodeId,
@@ -57,6 +78,10 @@ pub(super) enum Pending {
 pub(super) struct NodeState {
     pub(super) is_captured: bool,
     pub(super) has_radio: bool,
+    /// Whether rules or a service time may apply to the frames that the node receives.
+    pub(super) intercepts_arrivals: bool,
+    /// Whether rules match the frames that the node sends.
+    pub(super) intercepts_departures: bool,
     /// The indices of the node's first counter and first histogram in the tally.
     pub(super) counters: u32,
     pub(super) histograms: u32,
@@ -121,7 +146,14 @@ pub(super) struct World {
     pub(super) channels: Vec<ChannelState>,
     /// The number of frames delivered over each direction.
     pub(super) traffic: Vec<u64>,
-    pub(super) outages: BTreeMap<NodeId, OutageProcess>,
+    /// The outage processes that run here, by their positions in the model.
+    pub(super) outages: BTreeMap<u32, OutageProcess>,
+    pub(super) downtime: Downtime,
+    pub(super) rules: RuleTable,
+    /// The queue of each node that has a service time, or still has frames that wait.
+    pub(super) services: FxHashMap<NodeId, ServiceQueue>,
+    /// The requests per second that `load` commands have given clients.
+    pub(super) loads: FxHashMap<NodeId, f64>,
     pub(super) routes: Option<Routes>,
     pub(super) routing_source: EventSource,
     pub(super) tally: Tally,
@@ -154,6 +186,8 @@ impl World {
             NodeState {
                 is_captured: captured[id.index()],
                 has_radio: network.has_radio(id),
+                intercepts_arrivals: false,
+                intercepts_departures: false,
                 counters: counters as u32,
                 histograms: histograms as u32,
                 incarnation: 0,
@@ -184,6 +218,10 @@ impl World {
                 .collect(),
             traffic: vec![0; directions],
             outages: BTreeMap::new(),
+            downtime: Downtime::default(),
+            rules: RuleTable::default(),
+            services: FxHashMap::default(),
+            loads: FxHashMap::default(),
             routes: None,
             routing_source: EventSource::routing(),
             tally: Tally::zeros(tally_size[0], tally_size[1]),
@@ -195,11 +233,14 @@ impl World {
             model: model.clone(),
             partitioning,
         };
+        world.begin_outages();
         for node in network.nodes() {
-            world.begin_outages(node);
             if world.is_local(node) {
-                world.match_radio_to_health(node);
+                world.on_health_change(node);
                 world.schedule_start(node);
+                if model.program(node).service_time > Span::ZERO {
+                    world.set_service_time(node, None);
+                }
             }
         }
         world.routes = Routes::new(&model, &world.state);
@@ -283,7 +324,7 @@ impl World {
     #[inline]
     pub(super) fn send(&mut self, node: NodeId, direction: Direction, frame: Frame) {
         let (length, position) = (frame.len(), self.partitioning.position(node));
-        let NodeState { counters, is_captured, .. } = self.nodes[position];
+        let NodeState { counters, is_captured, intercepts_departures, .. } = self.nodes[position];
         self.count_sent_at(counters, length);
         if length > Frame::MAX_LEN {
             return self.drop_frame(node, net::BY_SIZE);
@@ -295,7 +336,7 @@ impl World {
         if way.is_broken() {
             return self.drop_frame(node, net::BY_CUT);
         }
-        if !way.is_fast_path {
+        if !way.is_fast_path || intercepts_departures {
             return self.send_slow_path(node, direction, frame);
         }
         let transmitter = &mut self.transmitters[self.partitioning.outgoing(direction)];
@@ -313,7 +354,6 @@ impl World {
             return self.drop_frame(node, net::BY_RANGE);
         };
         let link = &self.state.way(direction).settings;
-        let sender = self.partitioning.position(node);
         let outcome = self.transmitters[self.partitioning.outgoing(direction)].send(
             link,
             self.now,
@@ -323,12 +363,21 @@ impl World {
                 Random::new(self.model.seed, &format!("link {from} {to}"))
             },
         );
-        if let Some((at, again_at)) = self.apply_link_outcome(outcome, node, &mut frame) {
-            if let Some(again_at) = again_at {
-                self.schedule_delivery(sender, direction, again_at + later, frame.clone());
+        let Some((at, again_at)) = self.apply_link_outcome(outcome, node, &mut frame) else {
+            return;
+        };
+        let sender = self.partitioning.position(node);
+        let mut schedule = |at: Time, frame| {
+            if !self.nodes[sender].intercepts_departures {
+                return self.schedule_delivery(sender, direction, at + later, frame);
             }
-            self.schedule_delivery(sender, direction, at + later, frame);
-        }
+            let (stamp, breaks) =
+                (self.nodes[sender].source.stamp(), self.state.way(direction).breaks);
+            let delivery = Delivery::Wired { direction, breaks, frame };
+            self.intercept_departure(node, (at + later, stamp), delivery);
+        };
+        again_at.inspect(|at| schedule(*at, frame.clone()));
+        schedule(at, frame);
     }
 
     /// Counts and applies the link's outcome for a frame that `node` has sent. Returns the arrival
@@ -386,6 +435,7 @@ impl World {
             Payload::Frame { direction, breaks, frame } => {
                 return self.queue.push_item(at, stamp, Item::Wired { direction, breaks, frame });
             }
+            Payload::Matched(matched) => Pending::Matched(matched),
             Payload::Outside(path, frame) => Pending::Outside(path, frame),
             Payload::Radio(frame) => return self.queue.push_item(at, stamp, Item::Radio(frame)),
             Payload::Route(route) => Pending::Routing(Change::Route(route).into()),
@@ -409,19 +459,27 @@ impl World {
         if !self.state.nodes[node.index()].is_up() {
             return None;
         }
+        match frame.is_empty() {
+            true => self.admit(Delivery::FromFace(node, face, frame)),
+            false => self.intercept_arrival(Delivery::FromFace(node, face, frame), Vec::new()),
+        }
+    }
+
+    /// Puts a frame from an outside program in the mailbox, and returns the node to poll.
+    pub(super) fn hand_over_by_face(&mut self, node: NodeId, face: Face, frame: Frame) -> NodeId {
         self.node_mut(node).digest =
             chain_digest(self.node(node).digest, self.now, NodeId(!face.0), &frame);
         let event = if frame.is_empty() {
             Event::FaceClosed(face)
         } else {
-            self.capture(node, path, true, &frame);
+            self.capture(node, Path::Face(node, face), true, &frame);
             Event::FaceFrame { face, frame }
         };
         self.mailbox.put(Mail::Event(event));
-        Some(node)
+        node
     }
 
-    /// Puts a frame that has crossed its link in the mailbox, and returns the node to poll.
+    /// Handles a frame that has crossed its link, and returns the node to poll, if any.
     #[inline]
     pub(super) fn deliver(
         &mut self,
@@ -429,7 +487,7 @@ impl World {
         breaks: u32,
         frame: Frame,
     ) -> Option<NodeId> {
-        let (node, port) = self.model.network.receiver(direction);
+        let (node, _) = self.model.network.receiver(direction);
         if self.state.way(direction).breaks != breaks {
             self.drop_frame(node, net::BY_CUT);
             return None;
@@ -438,6 +496,27 @@ impl World {
             self.drop_frame(node, net::BY_DOWN);
             return None;
         }
+        if self.node(node).intercepts_arrivals {
+            return self.intercept_wired(direction, breaks, frame);
+        }
+        Some(self.hand_over_wired(direction, frame))
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn intercept_wired(
+        &mut self,
+        direction: Direction,
+        breaks: u32,
+        frame: Frame,
+    ) -> Option<NodeId> {
+        self.intercept_arrival(Delivery::Wired { direction, breaks, frame }, Vec::new())
+    }
+
+    /// Puts a frame from a link in the mailbox, and returns the node to poll.
+    #[inline(always)]
+    pub(super) fn hand_over_wired(&mut self, direction: Direction, frame: Frame) -> NodeId {
+        let (node, port) = self.model.network.receiver(direction);
         let state = &mut self.nodes[self.partitioning.position(node)];
         let sender = self.model.network.sender(direction);
         state.digest = chain_digest(state.digest, self.now, sender, &frame);
@@ -447,7 +526,7 @@ impl World {
             self.push_captured(Path::Link(direction), true, &frame);
         }
         self.mailbox.put_frame(port.0, None, frame);
-        Some(node)
+        node
     }
 }
 

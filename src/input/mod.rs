@@ -26,7 +26,7 @@ pub use files::DataFile;
 pub(crate) use files::Files;
 pub use settings::Settings;
 pub(crate) use suggest::{did_you_mean, unknown};
-pub(crate) use table::{Row, Table, is_same_name};
+pub(crate) use table::{Row, Table, TimeReader, find_by_hints, is_same_name, title_words};
 pub(crate) use text::{composed, decode_text, narrow};
 pub(crate) use versioned::read_versioned;
 

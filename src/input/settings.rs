@@ -173,6 +173,11 @@ impl<'a> Settings<'a> {
         self.layers.iter().any(|(_, table)| table.entries.contains_key(key))
     }
 
+    /// Whether any reader has asked this very table for `key`, whether or not it is set.
+    pub(crate) fn was_asked(&self, key: &str) -> bool {
+        self.layers.first().is_some_and(|(_, table)| table.asked.borrow().contains(key))
+    }
+
     /// Whether `key` holds a table. Like [`Self::contains`], this does not make the key valid.
     pub(crate) fn is_table(&self, key: &str) -> bool {
         let item = self.layers.iter().find_map(|(_, table)| table.entries.get(key));

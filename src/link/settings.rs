@@ -2,6 +2,8 @@
 
 use std::{fmt, sync::Arc};
 
+use serde::{Deserialize, Serialize};
+
 use super::RateTrace;
 use crate::{
     cache::Capacity,
@@ -193,7 +195,7 @@ impl fmt::Display for LinkSettings {
 }
 
 /// New values for some of a link's settings.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct LinkChange(Vec<(String, String)>);
 
 impl LinkChange {
@@ -206,6 +208,10 @@ impl LinkChange {
             }
         }
         Ok(Self(pairs))
+    }
+
+    pub(crate) fn sets_all_keys_of(&self, other: &Self) -> bool {
+        other.0.iter().all(|(key, _)| self.0.iter().any(|(own, _)| own == key))
     }
 
     /// A copy of `link` with the new values.

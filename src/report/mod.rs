@@ -28,6 +28,6 @@ pub(crate) use run_page::TimeAxis;
 use run_page::{run_page, totals};
 pub(crate) use saved::SavedRun;
 pub(crate) use spreadsheet::to_csv;
-pub use summary::{Summary, Verdict};
+pub use summary::{RuleReport, Summary, Verdict};
 pub(crate) use text::{Align, clip, metrics_table, number, table};
 pub(crate) use timeline::Timeline;

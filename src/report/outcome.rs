@@ -2,7 +2,9 @@
 
 use std::fmt;
 
-use super::{SavedRun, Summary, Timeline, headlines::headlines, metrics_table, number, table};
+use super::{
+    Align, SavedRun, Summary, Timeline, clip, headlines::headlines, metrics_table, number, table,
+};
 use crate::{
     builtin::SYSTEMS,
     cluster::RunError,
@@ -11,6 +13,9 @@ use crate::{
     topology::Bundle,
     units::Span,
 };
+
+/// The most rules on messages that the text report lists.
+const MAX_RULES: usize = 20;
 
 /// The result of a run. It prints as the report that `cachemu run` shows.
 #[derive(Debug, Clone)]
@@ -84,6 +89,10 @@ impl fmt::Display for Outcome {
             }
         }
         write!(f, "\n\n{}", metrics_table(&self.main_figures))?;
+        if !summary.rules.is_empty() {
+            let aligns = [Align::Left, Align::Right, Align::Right];
+            write!(f, "\n\n{}", table(&clip(summary.rule_rows(), MAX_RULES), &aligns))?;
+        }
         let row = |verdict: &super::Verdict| {
             let mark = if verdict.met { "  met" } else { "  MISSED" };
             vec![

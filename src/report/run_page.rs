@@ -78,6 +78,10 @@ pub(crate) fn run_page(runs: &[(String, SavedRun)]) -> Page {
         }
     }
     page.charts(timelines(runs, &axis));
+    for (label, run) in runs.iter().filter(|(_, run)| !run.summary.rules.is_empty()) {
+        page.heading(&format!("Rules on messages in {label}"));
+        page.table(&run.summary.rule_rows()[..=run.summary.rules.len().min(MAX_LISTED_FAULTS)]);
+    }
 
     page.heading("Totals");
     page.table(&totals(runs));

@@ -1,6 +1,9 @@
 //! The contents of summary.json. It holds no wall-clock figure, so equal runs give equal bytes.
 
-use std::io::{self, Write};
+use std::{
+    collections::BTreeMap,
+    io::{self, Write},
+};
 
 use indexmap::IndexMap;
 use rustc_hash::FxHashSet;
@@ -9,7 +12,7 @@ use sha2::{Digest, Sha256};
 
 use super::{Diagnosis, NodeFigures, number};
 use crate::{
-    engine::{Model, Network, NodeId, Snapshot},
+    engine::{Model, Network, NodeId, RuleCounts, Snapshot},
     metrics::{Figure, Figures, Tally},
     topology::Expectation,
     units::Time,
@@ -42,6 +45,9 @@ pub struct Summary {
     /// The problems that affected many requests, each with its likely cause.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub diagnoses: Vec<Diagnosis>,
+    /// Every rule on messages that was given, in order.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub rules: Vec<RuleReport>,
     /// Each node's own figures.
     pub nodes: IndexMap<String, NodeFigures>,
 }
@@ -58,6 +64,20 @@ pub struct Verdict {
     pub value: Figure,
     /// Whether the value is within the bounds.
     pub met: bool,
+}
+
+/// What one rule on messages has done.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct RuleReport {
+    /// The rule as it was written.
+    pub command: String,
+    /// The virtual time at which it was given, in seconds.
+    pub time_s: f64,
+    /// The number of frames of its type, nodes and fields.
+    pub matched: u64,
+    /// The number of those on which it acted.
+    pub applied: u64,
 }
 
 impl Summary {
@@ -82,8 +102,29 @@ impl Summary {
             metrics,
             expectations: Vec::new(),
             diagnoses: Vec::new(),
+            rules: Vec::new(),
             nodes: network.nodes().map(figures).collect(),
         }
+    }
+
+    /// `rules` has the time and the text of each rule, by its number.
+    pub(crate) fn add_rules(&mut self, rules: BTreeMap<u32, (Time, String)>, snapshot: &Snapshot) {
+        for (number, (at, command)) in rules {
+            let RuleCounts { matched, applied } =
+                snapshot.rules.get(&number).copied().unwrap_or_default();
+            self.rules.push(RuleReport { command, time_s: at.as_secs_f64(), matched, applied });
+        }
+    }
+
+    /// A header, and a row for each rule on messages. It is empty if there was no rule.
+    pub(super) fn rule_rows(&self) -> Vec<Vec<String>> {
+        let header = ["Rule", "Matched", "Acted on"].map(String::from).to_vec();
+        let row = |rule: &RuleReport| {
+            let counts = [rule.matched, rule.applied].map(|count| number(Figure::Count(count)));
+            [rule.command.clone()].into_iter().chain(counts).collect()
+        };
+        let header = (!self.rules.is_empty()).then_some(header);
+        header.into_iter().chain(self.rules.iter().map(row)).collect()
     }
 
     pub(crate) fn check_expectations(&mut self, expectations: &[Expectation], network: &Network) {

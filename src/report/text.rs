@@ -69,7 +69,7 @@ pub(crate) fn metrics_table(figures: &Figures) -> String {
         let is_error_counter = name.starts_with("net.")
             && !["_sent", "_delivered"].iter().any(|end| name.ends_with(end));
         match (name.rsplit_once('.'), rows.last_mut()) {
-            _ if is_error_counter && *figure == Figure::Count(0) => {}
+            _ if is_error_counter && matches!(figure, Figure::Count(0) | Figure::Undefined) => {}
             (Some((stem, part)), Some(row))
                 if row[0].trim_start().strip_suffix(".mean") == Some(stem) =>
             {

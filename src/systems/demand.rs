@@ -4,7 +4,7 @@
 use smallvec::SmallVec;
 
 use crate::{
-    engine::{Context, NodeId, Request, Setup},
+    engine::{Context, NodeId, Request, Setup, TimerId},
     input::InputError,
     metrics::{Counter, Requests},
     units::{Span, Time},
@@ -65,16 +65,21 @@ pub(super) struct Demand {
 pub(super) struct RequestTimer {
     token: u64,
     due: Time,
+    id: Option<TimerId>,
 }
 
 impl RequestTimer {
     pub(super) fn new(token: u64) -> Self {
-        Self { token, due: Time::NEVER }
+        Self { token, due: Time::NEVER, id: None }
     }
 
     pub(super) fn set(&mut self, context: &Context, after: Span) {
         self.due = context.now() + after;
-        context.set_timer_at(self.due, self.token);
+        self.id = Some(context.set_timer_at(self.due, self.token));
+    }
+
+    pub(super) fn cancel(&mut self, context: &Context) {
+        self.id.take().inspect(|id| context.cancel_timer(*id));
     }
 
     /// Whether the timer that has just fired was on time, rather than delayed by an outage.
@@ -91,8 +96,12 @@ pub(super) struct Schedule {
 }
 
 impl Demand {
-    pub(super) fn read(setup: &Setup<'_>) -> Result<Self, InputError> {
-        Ok(Self { workload: setup.workload()?, clients: setup.nodes().to_vec() })
+    pub(super) fn read(setup: &mut Setup<'_>) -> Result<Self, InputError> {
+        let workload = setup.workload()?;
+        if !workload.is_traced() {
+            setup.accept_load();
+        }
+        Ok(Self { workload, clients: setup.nodes().to_vec() })
     }
 
     /// Sets the timer for this client's first request.
@@ -100,6 +109,7 @@ impl Demand {
         let index = self.clients.binary_search(&context.id()).unwrap_or(0);
         let arrivals = self.workload.arrivals(index, context.now(), context.stream("requests"));
         let mut schedule = Schedule { arrivals, timer: RequestTimer::new(token), content: 0 };
+        schedule.arrivals.set_load(context.load());
         schedule.schedule_next(context);
         schedule
     }
@@ -112,6 +122,15 @@ impl Schedule {
         let content = self.timer.is_on_time(context).then_some(self.content);
         self.schedule_next(context);
         content
+    }
+
+    /// Handles [`Event::Load`](crate::engine::Event::Load). A Poisson process has no memory, so
+    /// the next request can simply be drawn again.
+    pub(super) fn handle_load(&mut self, context: &Context) {
+        if self.arrivals.set_load(context.load()) {
+            self.timer.cancel(context);
+            self.schedule_next(context);
+        }
     }
 
     /// Sets the timer for the next request, if there is one.

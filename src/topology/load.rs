@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::{
     Bundle, Capability, Registry, Scenario, channels, expect, external, links, lints, nodes,
-    schedule,
+    outages, schedule,
 };
 use crate::{
     builtin::SYSTEMS,
@@ -54,13 +54,14 @@ fn read(name: &str, document: &Document, registry: &Registry) -> Result<Scenario
     }
     let sizes: Vec<_> = generators.iter().flat_map(|generator| generator.group_sizes()).collect();
     let (mut network, mut cohorts) = nodes::read(&root, registry, &sizes)?;
+    network.seed = seed;
     for generator in generators {
         generator.build(&root, &cohorts, &mut network, &mut shared)?;
     }
     links::read(&root, &mut network)?;
     channels::read(&root, seed, &cohorts, &mut network, &mut warnings)?;
     warnings.extend(links::unlinked(&network));
-    nodes::read_outages(&root, &mut network)?;
+    let outages = outages::read(&root, &mut network, (warmup, duration), &mut warnings)?;
     let externals = external::read(&cohorts, &network, registry)?;
     let pins = nodes::read_pins(&cohorts, &network)?;
     for cohort in &mut cohorts {
@@ -120,6 +121,7 @@ fn read(name: &str, document: &Document, registry: &Registry) -> Result<Scenario
         warmup_end,
         convergence,
         network,
+        outages,
         catalog,
         schema,
         programs,

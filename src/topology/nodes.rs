@@ -1,10 +1,9 @@
-//! Reading `[nodes]` and `[outages]`.
+//! Reading `[nodes]`.
 
 use super::{GroupSize, Registry, external_node};
 use crate::{
-    engine::{Cohort, Network, NodeId, Outage},
+    engine::{Cohort, Network, NodeId},
     input::{InputError, Settings, did_you_mean},
-    units::{Probability, Span},
 };
 
 /// The maximum number of nodes. An event's ordering key has 20 bits for its node.
@@ -138,19 +137,4 @@ pub(super) fn read_pins(
         cohort.nodes.iter().for_each(|node| pins[node.index()] = pin.map(|pin| pin as u32 - 1));
     }
     Ok(pins)
-}
-
-/// Reads `[outages]`. If two tables match a node, the later one applies, so `[outages.es1]` can
-/// follow `[outages.es]`.
-pub(super) fn read_outages(root: &Settings<'_>, network: &mut Network) -> Result<(), InputError> {
-    let all = root.table("outages")?;
-    for target in all.keys() {
-        let settings = all.table(target)?;
-        let nodes = network.select(target).map_err(|cause| settings.table_error(cause))?;
-        let availability = settings.require::<Probability>("availability", "0.8")?.get();
-        let mean_down = settings.within("mean_down", Span::from_micros(1)..=Span::MAX_INPUT)?;
-        let outage = Outage { availability, mean_down: mean_down.unwrap_or(Span::from_secs(5)) };
-        nodes.iter().for_each(|node| network.nodes[node.index()].outage = Some(outage));
-    }
-    Ok(())
 }

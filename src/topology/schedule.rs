@@ -1,7 +1,7 @@
 //! `[[faults]]`: commands at set times.
 
 use crate::{
-    engine::{Command, Fault, Model, NetworkState},
+    engine::{Action, Command, Effect, Fault, FaultsInForce, Model, NetworkState},
     input::{InputError, Settings},
     units::{Span, Time},
 };
@@ -20,24 +20,59 @@ pub(crate) struct Scheduled {
 }
 
 impl Scheduled {
-    pub(crate) fn fault(&self) -> Option<&Fault> {
+    pub(crate) fn action(&self) -> Option<&Action> {
+        if let Command::Action(action) = &self.command { Some(action) } else { None }
+    }
+
+    fn count_targets(&self) -> usize {
         match &self.command {
-            Command::Fault(fault) => Some(fault),
-            _ => None,
+            Command::Action(action) => action.size(),
+            Command::Nodes(nodes) | Command::Links(nodes) => nodes.len(),
+            _ => 0,
         }
     }
 }
 
-fn count_targets(command: &Command) -> usize {
-    use Fault::*;
-    match command {
-        Command::Fault(Down(nodes) | Up(nodes) | Crash(nodes) | Restart(nodes) | Get(nodes, _))
-        | Command::Nodes(nodes) => nodes.len(),
-        Command::Fault(
-            Cut(directions) | Mend(directions) | Partition(directions) | Link(directions, _),
-        ) => directions.size(),
-        _ => 0,
+/// A command, or the end of a fault, that would leave a link with settings that cannot be.
+#[derive(Debug, thiserror::Error)]
+#[error("{} `{line}` at {at}: {cause}", if *.is_end { "at the end of" } else { "after" })]
+pub(crate) struct InvalidChange {
+    line: String,
+    at: Time,
+    is_end: bool,
+    pub(crate) cause: String,
+}
+
+/// Plays commands through without a network, from these faults in force until `end`. It calls
+/// `check` with each change that this makes to the settings of links.
+pub(crate) fn preview_link_changes<'a>(
+    in_force: &FaultsInForce,
+    commands: impl Iterator<Item = &'a Scheduled> + Clone,
+    end: Time,
+    mut check: impl FnMut(&Fault) -> Result<(), String>,
+) -> Result<(), InvalidChange> {
+    let begun = commands.clone().filter_map(|entry| entry.action()?.effect());
+    let mut effects = begun.chain(in_force.iter().map(|(_, fault)| &fault.effect));
+    if !effects.any(|effect| matches!(effect, Effect::Link(_))) {
+        return Ok(());
     }
+    let mut in_force = in_force.clone();
+    let mut play = |in_force: &mut FaultsInForce, at, line: &str, action: &Action, is_end| {
+        let faults = in_force.execute(at, line, action);
+        let mut changes = faults.iter().filter(|fault| fault.changed_links().is_some());
+        let invalid = |cause| InvalidChange { line: line.to_owned(), at, is_end, cause };
+        changes.try_for_each(&mut check).map_err(invalid)
+    };
+    for entry in commands.map(Some).chain([None]) {
+        let until = entry.map_or(end, |entry| entry.at);
+        while let Some((at, number, line)) = in_force.expired_by(until) {
+            play(&mut in_force, at, &line, &Action::Undo(number), true)?;
+        }
+        if let Some(Scheduled { at, line, command: Command::Action(action) }) = entry {
+            play(&mut in_force, *at, line, action, false)?;
+        }
+    }
+    Ok(())
 }
 
 /// Reads the commands and sorts them by time. Commands with the same time keep the order of the
@@ -56,28 +91,35 @@ pub(super) fn read(
         for line in settings.list::<String>("do")?.unwrap_or_default() {
             let command =
                 Command::parse(&line, model).map_err(|cause| settings.error("do", cause))?;
-            targets += count_targets(&command);
+            let entry = Scheduled { at, line: line.trim().to_owned(), command };
+            targets += entry.count_targets();
             if targets > MAX_TARGETS {
                 let cause = format!(
                     "the commands act on more than the limit of {MAX_TARGETS} nodes and link directions in all"
                 );
                 return Err(settings.error("do", cause));
             }
-            entries
-                .push((Scheduled { at, line: line.trim().to_owned(), command }, settings.clone()));
+            entries.push((entry, settings.clone()));
         }
     }
     entries.sort_by_key(|(entry, _)| entry.at);
 
-    let mut state = None;
-    for (entry, settings) in &entries {
-        if let Some(fault @ Fault::Link(..)) = entry.fault() {
-            let state = state.get_or_insert_with(|| NetworkState::new(&model.network));
-            state.apply(fault);
-            state
-                .check_applied(fault, &model.network)
-                .map_err(|cause| settings.error("do", cause))?;
-        }
+    let (mut state, network) = (None, &model.network);
+    let check = |fault: &Fault| {
+        let state = state.get_or_insert_with(|| NetworkState::new(network));
+        state.apply(network, fault);
+        state.check_applied(fault, network).map_err(|cause| cause.to_string())
+    };
+    let commands = entries.iter().map(|(entry, _)| entry);
+    if let Err(invalid) =
+        preview_link_changes(&FaultsInForce::default(), commands, model.end, check)
+    {
+        let is_meant = |entry: &Scheduled| {
+            entry.line == invalid.line && (invalid.is_end || entry.at == invalid.at)
+        };
+        let settings = entries.iter().find(|(entry, _)| is_meant(entry)).map_or(root, |it| &it.1);
+        let cause = if invalid.is_end { invalid.to_string() } else { invalid.cause };
+        return Err(settings.error("do", cause));
     }
     let (due, late) = entries.split_at(entries.partition_point(|(entry, _)| entry.at <= model.end));
     if let Some((first, _)) = late.first() {

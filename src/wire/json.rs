@@ -44,7 +44,26 @@ fn message_types() -> impl Iterator<Item = &'static MessageType> + Clone {
 }
 
 /// The JSON `type` of an envelope of unknown kind.
-const OTHER: &str = "envelope";
+pub(super) const OTHER: &str = "envelope";
+
+pub(super) fn message_names() -> impl Iterator<Item = &'static str> + Clone {
+    message_types().map(|kind| kind.name)
+}
+
+/// The JSON `type` of an envelope of this kind.
+pub(super) fn name_of(kind: u16) -> &'static str {
+    message_types().find(|known| known.number == kind).map_or(OTHER, |known| known.name)
+}
+
+/// Every field of an envelope of this type, with the value that zero bytes decode to.
+pub(super) fn example(name: &str) -> Option<Object> {
+    let known = message_types().find(|kind| kind.name == name).map(|kind| kind.number);
+    let kind = known.or((name == OTHER).then_some(u16::MAX))?;
+    let frame = envelope::finish_frame(kind, vec![0; 1_024], Bytes::from_static(&[0]));
+    let mut object = describe(&frame).ok()?;
+    object.shift_remove("type");
+    Some(object)
+}
 
 /// Describes any frame. The object starts with `type`.
 pub(crate) fn describe(frame: &Frame) -> Result<Object, WireError> {
@@ -61,12 +80,21 @@ pub(crate) fn describe(frame: &Frame) -> Result<Object, WireError> {
         };
     }
     let envelope = Envelope::parse(frame)?;
+    let mut object = describe_fields(&envelope)?;
+    if !envelope.payload().is_empty() {
+        object.insert("payload_hex".into(), hex::encode(envelope.payload()).into());
+    }
+    Ok(object)
+}
+
+/// Describes an envelope without its payload.
+pub(super) fn describe_fields(envelope: &Envelope) -> Result<Object, WireError> {
     let known = message_types().find(|kind| kind.number == envelope.kind());
     let mut object = Object::new();
     object.insert("type".into(), known.map_or(OTHER, |kind| kind.name).into());
     match known {
         Some(kind) => {
-            if let Value::Object(fields) = (kind.describe)(&envelope)? {
+            if let Value::Object(fields) = (kind.describe)(envelope)? {
                 object.extend(fields);
             }
         }
@@ -74,9 +102,6 @@ pub(crate) fn describe(frame: &Frame) -> Result<Object, WireError> {
             object.insert("kind".into(), envelope.kind().into());
             object.insert("fields_hex".into(), hex::encode(envelope.fields()).into());
         }
-    }
-    if !envelope.payload().is_empty() {
-        object.insert("payload_hex".into(), hex::encode(envelope.payload()).into());
     }
     Ok(object)
 }
@@ -147,7 +172,7 @@ pub(crate) fn build(text: &str) -> Result<Frame, String> {
     if name == OTHER {
         return build_other(object, payload);
     }
-    let names = message_types().map(|kind| kind.name);
+    let names = message_names();
     let kind = (message_types().find(|kind| kind.name == name))
         .ok_or_else(|| unknown("type", &name, names.chain(ndn_json::TYPES).chain([OTHER])))?;
     (kind.build)(object.into(), payload).map_err(|error| format!("in `{name}`: {error}"))

@@ -5,6 +5,7 @@
 
 mod envelope;
 pub mod face;
+mod filter;
 mod frame;
 pub(crate) mod internal;
 pub(crate) mod json;
@@ -16,6 +17,7 @@ mod stream;
 
 pub(crate) use envelope::Probe;
 pub use envelope::{Envelope, Message};
+pub(crate) use filter::FrameFilter;
 pub use frame::Frame;
 pub(crate) use stream::split_stream;
 

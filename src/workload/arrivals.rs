@@ -130,6 +130,11 @@ impl Workload {
         matches!(self.source, Source::Poisson(_))
     }
 
+    /// Whether the requests come from a trace, so that they have no rate to change.
+    pub fn is_traced(&self) -> bool {
+        matches!(self.source, Source::Trace(_))
+    }
+
     fn traced(&self) -> &[Request] {
         match &self.source {
             Source::Trace(requests) => requests,
@@ -144,6 +149,7 @@ impl Workload {
             workload: self.clone(),
             line: past.saturating_sub(index).next_multiple_of(self.clients.max(1)) + index,
             random,
+            load: None,
         }
     }
 
@@ -229,9 +235,17 @@ pub struct Arrivals {
     workload: Workload,
     line: usize,
     random: Random,
+    /// The requests per second that take the place of the workload's rate.
+    load: Option<f64>,
 }
 
 impl Arrivals {
+    /// Takes the value of [`Context::load`](crate::engine::Context::load), and returns whether it
+    /// has changed. If it has, draw the next request again. A trace keeps its own times.
+    pub fn set_load(&mut self, load: Option<f64>) -> bool {
+        std::mem::replace(&mut self.load, load) != load
+    }
+
     fn category(&mut self) -> usize {
         let shares = &self.workload.preference;
         let mut left = if shares.len() > 1 { self.random.unit() } else { 0.0 };
@@ -242,17 +256,21 @@ impl Arrivals {
         found.or_else(|| shares.iter().rposition(|share| *share > 0.0)).unwrap_or(0)
     }
 
+    fn draw(&mut self, now: Time, per_second: f64, catalog: &Catalog) -> Option<(Time, u64)> {
+        let mean = (per_second > 0.0).then(|| Span::from_secs_f64(1.0 / per_second))?;
+        let (at, category) = (now + self.random.exponential(mean), self.category());
+        Some((at, catalog.draw(category, at, &mut self.random)))
+    }
+
     /// Returns the time and the content of the next request from `now` on, or `None` if there are
     /// no more.
     ///
     /// Lines of a trace whose time is past are skipped, since the client was down for them.
     pub fn next(&mut self, now: Time, catalog: &Catalog) -> Option<(Time, u64)> {
         match &self.workload.source {
-            Source::Idle => None,
+            Source::Idle => self.draw(now, self.load?, catalog),
             Source::Poisson(rate) => {
-                let at = now + self.random.exponential(rate.period());
-                let category = self.category();
-                Some((at, catalog.draw(category, at, &mut self.random)))
+                self.draw(now, self.load.unwrap_or(rate.per_second()), catalog)
             }
             Source::Trace(requests) => loop {
                 let request = requests.get(self.line)?;

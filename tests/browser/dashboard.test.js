@@ -172,3 +172,36 @@ test("one of 5,000 nodes can be found and failed", () =>
       await chartShows(page, "Nodes up", "4,999");
     },
   ));
+
+test("faults can be begun for a time, are listed with their counts, and can be undone", () =>
+  withDashboard("edge", SIX_SERVERS, async (page) => {
+    const [panel, faults] = ["Selection", "Faults"].map((name) =>
+      page.getByRole("region", { name }),
+    );
+    const [x, y] = await position(page, "es3, up");
+    const plain = await pixel(page, x + 14, y);
+    await page.mouse.click(x, y);
+    await panel.getByRole("button", { name: "Slow" }).click();
+    await page.getByText("1 slow").waitFor();
+    await panel.getByRole("button", { name: "Corrupt" }).click();
+    await page.getByText("es3: damaged 1 chunk(s)").waitFor();
+
+    await faults.getByLabel("New faults last").fill("1h");
+    await faults.getByText("New rule on messages").click();
+    await faults.getByLabel("Type of message").selectOption("chunk");
+    await faults.getByLabel("Which messages").fill("from es2 first 2");
+    await page.keyboard.press("Enter");
+    await faults.getByText(/^2 of \d+ matching frames, until 1:00:/).waitFor();
+    await faults.getByRole("heading", { name: "3 in force" }).waitFor();
+
+    await page.getByLabel("Command", { exact: true }).fill("link user es1 loss=1%");
+    await page.keyboard.press("Enter");
+    await page.getByText("1 changed").waitFor();
+    await page.getByRole("button", { name: "es1, up" }).waitFor();
+    await page.mouse.click(...(await position(page, "es1, up")));
+    assert.notEqual(await pixel(page, x + 14, y), plain);
+    await faults.getByRole("button", { name: "Undo slow es3 20ms" }).click();
+    await page.getByText("1 slow").waitFor({ state: "hidden" });
+    await faults.getByRole("button", { name: "Reset" }).click();
+    await faults.getByRole("heading", { name: "No fault in force" }).waitFor();
+  }));

@@ -1,18 +1,10 @@
 //! Tests of outages, crashes and partitions.
 
-use cachemu::{Run, units::Span};
+use cachemu::units::Span;
 
-use crate::support::{MetricLookup, assert_contains, assert_near, complete, start};
-
-const QUIET: &str = "nodes.user.rate= outages= warmup=0s edge.insertion=always";
-
-fn run_commands(run: &mut Run, commands: &[&str]) -> String {
-    for command in commands {
-        run.command(command).unwrap();
-        run.advance(Span::from_secs(1)).unwrap();
-    }
-    run.take_replies().pop().unwrap_or_default()
-}
+use crate::support::{
+    MetricLookup, QUIET, assert_contains, assert_near, complete, run_commands, start,
+};
 
 #[test]
 fn an_outage_keeps_the_cache_and_a_crash_loses_it() {
@@ -131,6 +123,32 @@ fn a_bad_command_is_refused_with_a_hint_and_changes_nothing() {
         ("show es", "20 nodes"),
         ("heal now", "write it as: heal"),
         ("pause", "live"),
+        ("down es5..es1", "is not a range"),
+        ("down es1..es21", "there are es1 to es20"),
+        ("down 21 of es", "from 1 to 20"),
+        ("down 1% of es", "asks for 0 of 20"),
+        ("down 2.5 of es", "neither a number of nodes nor a percentage"),
+        ("down es1 for 5", "no unit"),
+        ("down es1 for 0s", "more than no time"),
+        ("up es1 for 5s", "takes no `for`"),
+        ("undo 1", "not in force"),
+        ("slow es1", "write it as: slow NODES SPAN"),
+        ("slow es1 20", "no unit"),
+        ("load es1 5/s", "has no `rate`"),
+        ("load user 5", "/s"),
+        ("corrupt origin", "no cache"),
+        ("corrupt es1 51", "the catalog has 1 to 50"),
+        ("drop chnuk", "did you mean `chunk`?"),
+        ("drop chunk contnet=1", "did you mean `content`?"),
+        ("drop interest nmae=/a", "did you mean `name`?"),
+        ("drop chunk content=seven", "a whole number"),
+        ("drop miss wanted=yes", "true or false"),
+        ("drop chunk form es1", "did you mean `from`?"),
+        ("drop chunk from es1 to es2", "two ends of one hop"),
+        ("drop chunk first 0", "from 1 up"),
+        ("drop chunk first 1 chance 5%", "not both"),
+        ("drop from es1", "write it as: drop TYPE [from A]"),
+        ("delay chunk", "write it as: delay SPAN TYPE"),
     ] {
         assert_contains(&run.command(command).unwrap_err().to_string(), hint);
     }

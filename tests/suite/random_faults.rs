@@ -6,7 +6,7 @@ use cachemu::{Run, Summary, engine::NodeId, random::Random, units::Span};
 
 use crate::support::{MetricLookup, WAIT_TIMEOUT, WorkDir, start};
 
-const COMMANDS: u64 = 40;
+const COMMANDS: u64 = 60;
 
 /// The overrides that make a built-in short. Those that are not here are short enough.
 fn shortened(name: &str) -> &'static str {
@@ -35,6 +35,8 @@ struct FaultGenerator {
     groups: Vec<Vec<(String, Vec<String>)>>,
     /// The commands that would undo the faults so far.
     repairs: Vec<String>,
+    /// The mean time for which a fault lasts, if it ends by itself.
+    mean_duration: Span,
 }
 
 impl FaultGenerator {
@@ -56,15 +58,40 @@ impl FaultGenerator {
             peers.extend((has_satellites && is_on_ground).then(|| "sat".into()));
             groups.last_mut().unwrap().push((name(node), peers));
         }
-        Self { random: Random::new(seed, "havoc"), groups, repairs: Vec::new() }
+        let (random, mean_duration) = (Random::new(seed, "faults"), run.scenario().duration() / 8);
+        Self { random, groups, repairs: Vec::new(), mean_duration }
     }
 
     fn pick<T: Clone>(random: &mut Random, items: &[T]) -> T {
         items[random.below(items.len() as u64) as usize].clone()
     }
 
+    /// Draws a rule on the messages that `node` sends or receives.
+    fn rule(random: &mut Random, node: &str, many: &str) -> String {
+        let treatments = ["drop", "delay 30ms", "delay 2s", "duplicate", "flip", "hold"];
+        let types = [
+            "any",
+            "any",
+            "data",
+            "interest name=/content",
+            "chunk index=1",
+            "query",
+            "session-ack",
+        ];
+        let counts = ["", "chance 20%", "first 3", "after 2 first 5 each"];
+        let [treatment, kind, end, count] =
+            [&treatments[..], &types, &["from", "to"], &counts].map(|all| Self::pick(random, all));
+        // Without a limit, frames that go round a ring would double at every lap.
+        let count = if treatment == "duplicate" { "first 20" } else { count };
+        // The nodes that share a count run in one process, and the test needs several.
+        format!(
+            "{treatment} {kind} {end} {} {count}",
+            if count.starts_with("first") { node } else { many }
+        )
+    }
+
     fn command(&mut self) -> String {
-        let Self { random, groups, repairs } = self;
+        let Self { random, groups, repairs, mean_duration } = self;
         if !repairs.is_empty() && random.chance(0.35) {
             return repairs.swap_remove(random.below(repairs.len() as u64) as usize);
         }
@@ -72,14 +99,15 @@ impl FaultGenerator {
         let (node, peers) = Self::pick(random, group);
         let some: Vec<_> =
             group.iter().filter(|_| random.chance(0.4)).map(|(name, _)| name.as_str()).collect();
-        let many = if random.chance(0.3) {
-            [&some[..], &[&node]].concat().join(",")
-        } else {
-            node.clone()
+        let many = match random.below(10) {
+            0 => [&some[..], &[&node]].concat().join(","),
+            1 if group.len() > 1 => format!("{}..{node}", group[0].0),
+            2 if group.len() > 1 => format!("50% of {}..{}", group[0].0, group[group.len() - 1].0),
+            _ => node.clone(),
         };
         let peer = (!peers.is_empty()).then(|| Self::pick(random, &peers));
         let arrow = Self::pick(random, &["", "", "->"]);
-        let (fault, repair) = match (random.below(9), peer) {
+        let (fault, repair) = match (random.below(17), peer) {
             (0..=2, Some(peer)) => {
                 let change = Self::pick(
                     random,
@@ -106,15 +134,45 @@ impl FaultGenerator {
             (0 | 5, _) => (format!("down {many}"), format!("up {many}")),
             (1 | 6, _) => (format!("crash {many}"), format!("restart {many}")),
             (2 | 7, _) => return format!("restart {many}"),
+            (9 | 10, _) => {
+                let time = Self::pick(random, &["100us", "5ms", "1s"]);
+                (format!("slow {many} {time}"), format!("slow {many} 0s"))
+            }
+            (11, _) => {
+                (format!("corrupt {many} {}", Self::pick(random, &["", "", "1"])), "faults".into())
+            }
+            (12, _) => {
+                (format!("load {node} {}", Self::pick(random, &["0/s", "50/s"])), "reset".into())
+            }
+            (13..=15, _) => {
+                let repair = [format!("undo {}", 1 + random.below(20)), "release".into()];
+                (Self::rule(random, &node, &many), Self::pick(random, &repair))
+            }
             _ => return format!("get {node} {}", 1 + random.below(3)),
         };
+        if random.chance(0.3) || fault.starts_with("load") && random.chance(0.9) {
+            let duration = random.exponential(*mean_duration).min(Span::from_secs(30));
+            return format!("{fault} for {}ns", duration.as_nanos() + 1);
+        }
         repairs.push(repair);
         fault
     }
 }
 
 fn overrides(name: &str, seed: u64) -> String {
-    format!("seed={seed} warmup=0s {}", shortened(name))
+    let outages = match name {
+        "edge" if seed.is_multiple_of(2) => {
+            "outages.es.effect=crash outages.rack.nodes=es outages.rack.together=5 \
+             outages.rack.availability=0.9 outages.access.availability=0.9 outages.access.mean_down=1s"
+        }
+        "ndn-line" => "outages.r.availability=0.9 outages.r.effect=crash outages.r.mean_down=300ms",
+        "relay" => "outages.ring.availability=0.999 outages.ring.mean_down=1ms",
+        "leo-small" => {
+            "outages.sat.availability=0.9 outages.sat.together=12 outages.sat.effect=crash"
+        }
+        _ => "",
+    };
+    format!("seed={seed} warmup=0s {} {outages}", shortened(name))
 }
 
 /// Returns the commands that were carried out, as tables of `[[faults]]`.
@@ -127,8 +185,12 @@ fn run_with_faults(name: &str, seed: u64) -> Vec<String> {
         match run.command(&command) {
             Ok(_) => done
                 .push(format!("[[faults]]\nat = '{}ns'\ndo = '{command}'\n", run.now().as_nanos())),
-            // Not every node is a client, or up.
-            Err(error) => assert!(command.starts_with("get"), "`{command}`: {error}"),
+            Err(error) => {
+                let expected =
+                    ["is of kind", "no content", "is not in force", "is more than the delay"];
+                let is_expected = expected.iter().any(|cause| error.to_string().contains(cause));
+                assert!(is_expected, "`{command}`: {error}");
+            }
         }
         let gap = if generator.random.chance(0.2) { Span::ZERO } else { mean_gap };
         run.advance(generator.random.exponential(gap)).unwrap();

@@ -8,7 +8,7 @@ use std::{
     time::Duration,
 };
 
-use cachemu::{Registry, Run, Summary, Topology};
+use cachemu::{Registry, Run, Summary, Topology, units::Span};
 
 /// The timeout of every wait. No passing test comes near it: it only turns a hang into a failure.
 pub const WAIT_TIMEOUT: Duration = Duration::from_secs(120);
@@ -25,6 +25,25 @@ pub fn start(name: &str, overrides: &str) -> Run {
 
 pub fn complete(run: Run) -> Summary {
     run.complete().unwrap().summary().clone()
+}
+
+/// The overrides that leave `edge` with no requests, outages or warm-up.
+pub const QUIET: &str = "nodes.user.rate= outages= warmup=0s edge.insertion=always";
+
+/// Gives each command and then lets a second pass. Returns the last reply.
+#[track_caller]
+pub fn run_commands(run: &mut Run, commands: &[&str]) -> String {
+    for command in commands {
+        run.command(command).unwrap_or_else(|error| panic!("`{command}`: {error}"));
+        run.advance(Span::from_secs(1)).unwrap();
+    }
+    run.take_replies().pop().unwrap_or_default()
+}
+
+/// A total of a run that is still going.
+#[track_caller]
+pub fn current(run: &mut Run, metric: &str) -> f64 {
+    run.metrics().unwrap()[metric].value().unwrap()
 }
 
 pub trait MetricLookup {

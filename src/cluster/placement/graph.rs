@@ -1,8 +1,8 @@
 //! The graph that placement cuts: nodes with their loads, joined by links and channels.
 
 use crate::{
-    engine::{Fault, NetworkState, NodeId},
-    topology::Scenario,
+    engine::{Effect, Fault, FaultsInForce, NetworkState, NodeId},
+    topology::{Scenario, preview_link_changes},
     units::Span,
 };
 
@@ -17,6 +17,8 @@ pub(super) struct Graph {
     pub(super) links: Vec<([usize; 2], Span)>,
     /// Each channel's stations, and its least delay in the same sense.
     pub(super) channels: Vec<(Vec<usize>, Span)>,
+    /// For each scheduled rule on messages, the nodes that share its count.
+    counting_nodes: Vec<Vec<usize>>,
 }
 
 impl Graph {
@@ -31,23 +33,33 @@ impl Graph {
         let stations = (network.channels.iter())
             .map(|channel| channel.stations.iter().map(|node| node.index()).collect());
         let mut channels: Vec<_> = stations.zip(state.least_channel_delays(network)).collect();
-        for fault in scenario.schedule.iter().filter_map(|entry| entry.fault()) {
-            let Fault::Link(changed, _) = fault else { continue };
-            state.apply(fault);
-            for way in &changed.directions {
+        let lower = |fault: &Fault| {
+            state.apply(network, fault);
+            for way in fault.changed_links().into_iter().flat_map(|links| &links.directions) {
                 let least = &mut links[way.link()].1;
                 *least = state.way(*way).settings.least_delay().min(*least);
             }
             for ((_, least), now) in channels.iter_mut().zip(state.least_channel_delays(network)) {
                 *least = now.min(*least);
             }
-        }
+            Ok(())
+        };
+        let (schedule, end) = (scenario.schedule.iter(), scenario.model.end);
+        preview_link_changes(&FaultsInForce::default(), schedule.clone(), end, lower)
+            .expect("no change is refused");
+        let counting_nodes = schedule.filter_map(|entry| match entry.action()?.effect()? {
+            Effect::Rule(rule) => {
+                Some(rule.counting_nodes(network).into_iter().map(NodeId::index).collect())
+            }
+            _ => None,
+        });
         let loads = network.nodes.iter().map(|node| 1 + node.ports.len()).collect();
         Self {
             loads,
             groups: network.nodes.iter().map(|node| node.group).collect(),
             links,
             channels,
+            counting_nodes: counting_nodes.collect(),
         }
     }
 
@@ -57,12 +69,14 @@ impl Graph {
         links.chain(self.channels.iter().map(|(_, delay)| *delay))
     }
 
-    /// Merges the nodes that a link or a channel with a delay below `least` joins.
+    /// Merges the nodes that a link or a channel with a delay below `least` joins, and those that
+    /// share the count of a rule.
     pub(super) fn units(&self, least: Span) -> Units {
         let mut parents: Vec<_> = (0..self.loads.len()).collect();
         let links = self.links.iter().filter(|(_, delay)| *delay < least).map(|(ends, _)| ends);
         let channels = self.channels.iter().filter(|(_, delay)| *delay < least);
-        for pair in links.chain(channels.flat_map(|(stations, _)| stations.array_windows())) {
+        let sets = channels.map(|(stations, _)| stations).chain(&self.counting_nodes);
+        for pair in links.chain(sets.flat_map(|nodes| nodes.array_windows())) {
             let [one, other] = pair.map(|end| root(&mut parents, end));
             parents[one.max(other)] = one.min(other);
         }

@@ -58,7 +58,7 @@ pub(crate) enum PlacementError {
     PinOutOfRange { node: String, process: u32, count: usize },
     #[error(
         "{0} and {1} are pinned to different processes, but joined by links or a channel with \
-         no least delay"
+         no least delay, or by the count of a rule with `first` or `after`"
     )]
     ConflictingPins(String, String),
 }

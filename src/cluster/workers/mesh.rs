@@ -156,7 +156,7 @@ impl Transport for Mesh {
     const EVENTS_PER_POLL: u64 = 2_048;
 
     fn report(&mut self, report: Report) {
-        self.unsent.push((None, internal::encode(&Notice::Report(report))));
+        self.unsent.push((None, internal::encode(&Notice::Report(report.into()))));
         // The next order may be a long piece of work, and this report must not wait for it.
         self.poll();
     }

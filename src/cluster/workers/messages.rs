@@ -41,7 +41,7 @@ pub(super) type Readiness = Result<(SocketAddr, Fingerprint), String>;
 /// Every later message from a worker.
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) enum Notice {
-    Report(Report),
+    Report(Box<Report>),
     /// A node is slow, and the user should know what the run is waiting for.
     Busy(String),
     /// A node hangs, so the worker must be given up.

@@ -323,7 +323,7 @@ impl Backend for WorkerPool {
                 continue;
             };
             let (lost, cause) = match event {
-                Event::Notice(Notice::Report(report)) => return Some((index, Ok(report))),
+                Event::Notice(Notice::Report(report)) => return Some((index, Ok(*report))),
                 Event::Notice(Notice::Busy(warning)) => {
                     tracing::warn!("{warning}");
                     continue;

@@ -22,6 +22,7 @@ use crate::{
     control::live::StatusUpdate,
     engine::{COMMANDS, Channel},
     link::Track,
+    wire::FrameFilter,
 };
 
 /// The most nodes that one request may ask about. Describing a node blocks the run's own thread.
@@ -93,6 +94,8 @@ async fn topology(State(api): ApiContext) -> Json<Value> {
             "role": program.role,
             "label": program.label,
             "takes_get": program.takes_get,
+            "takes_load": program.takes_load,
+            "takes_corrupt": program.takes_corrupt,
             "track": network.track(node).map(waypoints),
         });
         SYSTEMS.iter().for_each(|system| system.describe_node(&api.systems, node, &mut entry));
@@ -114,6 +117,7 @@ async fn topology(State(api): ApiContext) -> Json<Value> {
         "channels": network.channels.iter().filter_map(radio).collect::<Vec<_>>(),
         "metrics": figures.keys().collect::<Vec<_>>(),
         "counters": figures.keys().filter(|name| model.schema.is_count(name)).collect::<Vec<_>>(),
+        "message_types": FrameFilter::types().collect::<Vec<_>>(),
         "commands": COMMANDS.map(|(_, usage, effect)| json!({"usage": usage, "effect": effect})),
     }))
 }

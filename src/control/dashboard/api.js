@@ -5,13 +5,18 @@
  * @typedef {[seconds: number, east: number, north: number]} Waypoint
  * @typedef {{name: string, range_m: number, stations: number[]}} Channel
  * @typedef {{name: string, group: string, kind: string, role: string, label: string | null,
- *   takes_get: boolean, cluster: number | null, track: Waypoint[] | null,
+ *   takes_get: boolean, takes_load: boolean, takes_corrupt: boolean,
+ *   cluster: number | null, track: Waypoint[] | null,
  *   isRemote?: boolean}} NodeInfo
  * @typedef {{name: string, seed: string, duration_s: number, warmup_s: number, nodes: NodeInfo[],
  *   links: [number, number][], channels: Channel[], metrics: string[],
- *   counters: string[]}} Topology
+ *   counters: string[], message_types: string[]}} Topology
+ * @typedef {{number: number, command: string, since_s: number, until_s: number | null,
+ *   acts_on: string}} FaultRecord
  * @typedef {{time_s: number, clock: string, speed: number, lateness_p99_ms: number | null,
- *   incomplete: boolean, nodes: string, links: string, traffic: number[], metrics: Metrics}} State
+ *   incomplete: boolean, nodes: string, links: string, traffic: number[], metrics: Metrics,
+ *   faults: FaultRecord[], fault_count: number, slow_nodes: number[], changed_links: number[],
+ *   processes: number[]}} State
  * @typedef {{time_s: number, span_s: number, nodes_up: number, metrics: Metrics}} Sample
  * @typedef {{number: number, time_s: number, command: string}} CommandRecord
  * @typedef {{name: string, status: string, process: string | null, detail: unknown,

@@ -41,13 +41,41 @@ export function mountInspector(section, run) {
 
 /** @type {(run: Run, label: string, command: string) => HTMLButtonElement} */
 function action(run, label, command) {
-  return h("button", { title: command, onclick: () => run.command(command) }, label);
+  const isRepair = /^(up|restart|mend) /.test(command);
+  const onclick = () => (isRepair ? run.command(command) : run.beginFault(command));
+  return h("button", { title: command, onclick }, label);
+}
+
+/**
+ * Builds the forms for the commands that give a node a value.
+ * @type {(run: Run, node: import("./api.js").NodeInfo) => HTMLFormElement[]}
+ */
+function valueForms(run, { name, takes_get, takes_load, takes_corrupt }) {
+  /** @type {(verb: string, properties: Partial<HTMLInputElement>) => HTMLFormElement} */
+  const fault = (verb, properties) =>
+    inputForm(properties, verb, ({ value }) =>
+      run.beginFault(`${verb.toLowerCase()} ${name} ${value}`.trim()),
+    );
+  return [
+    takes_get &&
+      inputForm({ value: "1", ariaLabel: "Content" }, "Get content", ({ value }) =>
+        run.command(`get ${name} ${value}`),
+      ),
+    takes_load && fault("Load", { value: "100/s", ariaLabel: "Rate of requests" }),
+    fault("Slow", { value: "20ms", ariaLabel: "Service time" }),
+    takes_corrupt &&
+      fault("Corrupt", {
+        placeholder: "all, or one id",
+        ariaLabel: "What to damage",
+        required: false,
+      }),
+  ].filter((form) => form !== false);
 }
 
 /** @type {(run: Run, node: number) => Panel} */
 function nodePanel(run, node) {
   const { nodes, links } = run.topology;
-  const { name, kind, role, label, takes_get } = nodes[node];
+  const { name, kind, role, label } = nodes[node];
   const [status, about, details] = [
     h("span", { ariaLive: "polite" }),
     h("p", { className: "soft" }),
@@ -55,9 +83,6 @@ function nodePanel(run, node) {
   ];
   const actions = ["Down", "Up", "Crash", "Restart"].map((verb) =>
     action(run, verb, `${verb.toLowerCase()} ${name}`),
-  );
-  const get = inputForm({ value: "1", ariaLabel: "Content" }, "Get content", ({ value }) =>
-    run.command(`get ${name} ${value}`),
   );
   const own = run.linksOf[node].slice(0, MAX_LINKS);
   const linkButtons = own.map((link) => h("button", { onclick: () => run.select({ link }) }));
@@ -68,7 +93,7 @@ function nodePanel(run, node) {
       h("p", {}, label ?? ""),
       about,
       h("div", { className: "row" }, ...actions),
-      ...(takes_get ? [get] : []),
+      ...valueForms(run, nodes[node]),
       h("h3", { hidden: !own.length }, "Links"),
       h(
         "div",
@@ -131,7 +156,7 @@ function linkPanel(run, link) {
   const change = inputForm(
     { placeholder: "delay=50ms loss=5%", ariaLabel: "Link settings" },
     "Change",
-    ({ value }) => run.command(`link ${a} ${b} ${value}`),
+    ({ value }) => run.beginFault(`link ${a} ${b} ${value}`),
   );
   return {
     children: [

@@ -4,6 +4,7 @@ import { mountCharts } from "./charts.js";
 import { mountClock } from "./clock.js";
 import { mountConsole } from "./console.js";
 import { h } from "./dom.js";
+import { mountFaults } from "./faults.js";
 import { mountInspector } from "./inspector.js";
 import { mountMap } from "./map_panel.js";
 import { Run } from "./run.js";
@@ -32,6 +33,7 @@ for (const view of views) Object.assign(view, await view.load?.(run).catch(showF
 mountClock(byId("clock"), run);
 mountMap(byId("map"), run, views);
 mountInspector(byId("inspector"), run);
+mountFaults(byId("faults"), run);
 mountCharts(
   byId("charts"),
   run,

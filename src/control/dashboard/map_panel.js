@@ -2,6 +2,7 @@
 
 import { h, number, inputForm, setText } from "./dom.js";
 import { TopologyMap } from "./map.js";
+import { marksLayer } from "./map_marks.js";
 import { placeByGraph } from "./places.js";
 import { STATUSES } from "./run.js";
 
@@ -17,6 +18,7 @@ function buildMap(run, views) {
   const places = views.find((view) => view.places)?.places ?? placeByGraph;
   const map = new TopologyMap(run, places(run.topology));
   map.layers = views.flatMap(({ layer, own }) => layer?.(run, own, () => map.requestDraw()) ?? []);
+  map.layers.push(marksLayer(run, () => map.requestDraw()));
   const counts = Object.values(STATUSES).map(({ name }) => h("span", { className: name }));
   const legend = h(
     "p",

@@ -27,6 +27,8 @@ export class Run extends EventTarget {
   /** @type {CommandRecord[]} */ marks = [];
   /** @type {Selection} */ selection = null;
   connected = true;
+  /** The time that a fault from a button lasts. If it is empty, the fault lasts until undone. */
+  faultDuration = "";
   /**
    * The animation by which `shownTime` catches up with the state: its starting virtual time, its
    * starting wall-clock time, and its duration.
@@ -153,6 +155,15 @@ export class Run extends EventTarget {
       });
       return false;
     }
+  }
+
+  /**
+   * Sends a command that begins a fault, for the time that the user has chosen.
+   * @param {string} command
+   * @returns {Promise<boolean>}
+   */
+  beginFault(command) {
+    return this.command(this.faultDuration ? `${command} for ${this.faultDuration}` : command);
   }
 
   follow() {

@@ -11,7 +11,7 @@ use std::{
 use serde::Serialize;
 use tokio::sync::broadcast;
 
-use crate::metrics::Figures;
+use crate::{control::inspect::FaultRecord, engine::NodeId, metrics::Figures};
 
 const KEPT_SAMPLES: usize = 1_200;
 const KEPT_COMMANDS: usize = 1_000;
@@ -31,6 +31,15 @@ pub(crate) struct State {
     pub(crate) links: String,
     /// The frames that each link has delivered.
     pub(crate) traffic: Vec<u64>,
+    /// The latest faults that are in force, and the number of all.
+    pub(crate) faults: Vec<FaultRecord>,
+    pub(crate) fault_count: usize,
+    /// The nodes that `slow` has given a service time.
+    pub(crate) slow_nodes: Vec<NodeId>,
+    /// The links to which `link` has given other settings.
+    pub(crate) changed_links: Vec<usize>,
+    /// The worker of each node, from 1. It is empty if the run has no workers.
+    pub(crate) processes: Vec<usize>,
     pub(crate) metrics: Figures,
 }
 

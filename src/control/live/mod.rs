@@ -27,7 +27,7 @@ use tokio_util::sync::CancellationToken;
 use super::{CommandError, Run, run::Notice};
 use crate::{
     cluster::Faces,
-    engine::{Command, Fault, NodeId},
+    engine::{Action, Command, Effect, NodeId},
     units::{Span, Time},
 };
 
@@ -40,7 +40,7 @@ const GET_TIMEOUT: Duration = Duration::from_secs(3);
 struct Waiter {
     responder: Responder,
     response: Response,
-    /// For `get`, the clients that have yet to reply, and the deadline. `None` means that the
+    /// For `get` and `corrupt`, the nodes that have yet to reply, and the deadline. `None` means that the
     /// command is a `step`, which waits for its end.
     clients: Option<(Vec<NodeId>, Instant)>,
 }
@@ -156,12 +156,8 @@ impl Live {
                 // No program could answer at the pace of the warm-up.
                 Notice::Outside(captured) if captured.at < self.run.scenario.model.warmup_end => {}
                 Notice::Outside(captured) => self.faces.send(&captured),
-                Notice::Command(at, line, Command::Fault(fault)) => {
-                    if let Fault::Crash(nodes) | Fault::Restart(nodes) = &fault {
-                        nodes.iter().for_each(|node| self.faces.close_faces(*node));
-                    }
-                    self.reporter.on_command(at, line);
-                }
+                Notice::Crashed(nodes) => nodes.iter().for_each(|n| self.faces.close_faces(*n)),
+                Notice::Command(at, line, Command::Action(_)) => self.reporter.on_command(at, line),
                 Notice::Command(at, _, command) => self.set_clock(at, &command),
             }
         }
@@ -197,9 +193,10 @@ impl Live {
                 Err(refusal) => drop(responder.send(Err(refusal))),
                 Ok((command, response)) => {
                     let clients = match &command {
-                        Command::Fault(Fault::Get(nodes, _)) => {
-                            Some((nodes.clone(), Instant::now() + GET_TIMEOUT))
-                        }
+                        Command::Action(
+                            Action::Get(nodes, _)
+                            | Action::Begin { effect: Effect::Corrupt(_), nodes, .. },
+                        ) => Some((nodes.clone(), Instant::now() + GET_TIMEOUT)),
                         _ => None,
                     };
                     let waiter = Waiter { responder, response, clients };

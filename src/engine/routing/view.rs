@@ -15,7 +15,7 @@ use crate::{
 #[derive(Debug)]
 pub(in crate::engine) enum Change {
     Fault(Fault),
-    Outage(NodeId, bool),
+    Outage { node: NodeId, bit: u16, is_down: bool, crashes: bool },
     Route(Route),
 }
 
@@ -96,14 +96,22 @@ impl Routes {
 
     pub(in crate::engine) fn learn(&mut self, model: &Model, change: &Change) {
         self.defaults.clear();
-        let touched = match change {
+        let (touched, crashed) = match change {
             Change::Route(route) => return self.learn_route(route),
-            Change::Outage(node, _) => Touched { nodes: vec![*node], directions: Vec::new() },
-            Change::Fault(fault) => self.touched_by(model, fault),
+            Change::Outage { node, crashes, .. } => {
+                let crashed = if *crashes { std::slice::from_ref(node) } else { &[] };
+                (Touched { nodes: vec![*node], directions: Vec::new() }, crashed)
+            }
+            Change::Fault(fault) => {
+                let ways = fault.links().into_iter().flat_map(|links| &links.directions);
+                let directions = ways.flat_map(|way| [*way, way.reverse()]).collect();
+                let nodes = fault.health_changes().to_vec();
+                (Touched { nodes, directions }, fault.dropped_tasks())
+            }
         };
-        if let Change::Fault(Fault::Crash(nodes) | Fault::Restart(nodes)) = change {
+        if !crashed.is_empty() {
             self.destinations.retain(|_, destination| {
-                destination.update_registrants(|all| all.retain(|node| !nodes.contains(node)))
+                destination.update_registrants(|all| all.retain(|node| !crashed.contains(node)))
             });
         }
         let before = Graph { model, view: &self.view };
@@ -111,38 +119,14 @@ impl Routes {
         let repairs = all.filter_map(|it| Some((it.paths.dependants(before, &touched)?, it)));
         let repairs = Vec::from_iter(repairs);
         match change {
-            Change::Fault(fault) => self.view.apply(fault),
-            Change::Outage(node, is_down) => self.view.nodes[node.index()].outage = *is_down,
+            Change::Fault(fault) => self.view.apply(&model.network, fault),
+            &Change::Outage { node, bit, is_down, .. } => self.view.set_outage(node, bit, is_down),
             Change::Route(_) => {}
         }
         let after = Graph { model, view: &self.view };
         for (dependants, Destination { paths, sources, .. }) in repairs {
             paths.repair(after, sources, &touched, dependants);
         }
-    }
-
-    fn touched_by(&self, model: &Model, fault: &Fault) -> Touched {
-        let mut touched = Touched::default();
-        match fault {
-            Fault::Down(nodes) | Fault::Up(nodes) | Fault::Crash(nodes) | Fault::Restart(nodes) => {
-                touched.nodes.clone_from(nodes);
-            }
-            Fault::Cut(links)
-            | Fault::Partition(links)
-            | Fault::Mend(links)
-            | Fault::Link(links, _) => {
-                touched
-                    .directions
-                    .extend(links.directions.iter().flat_map(|way| [*way, way.reverse()]));
-            }
-            Fault::Heal => {
-                let broken =
-                    model.network.directions().filter(|way| self.view.way(*way).is_broken());
-                touched.directions.extend(broken.flat_map(|way| [way, way.reverse()]));
-            }
-            Fault::Get(..) => {}
-        }
-        touched
     }
 
     pub(in crate::engine) fn prefixes(&self) -> impl Iterator<Item = &Name> {

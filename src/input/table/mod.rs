@@ -4,11 +4,13 @@
 mod grid;
 mod number;
 mod split;
+mod times;
 mod values;
 
 use std::{cell::OnceCell, cmp::Reverse};
 
 pub(crate) use grid::{Row, Table};
+pub(crate) use times::{TimeReader, find_by_hints, title_words};
 
 use super::{DataFile, InputError, Place, did_you_mean, narrow};
 

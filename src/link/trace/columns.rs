@@ -1,9 +1,9 @@
 //! Which columns of a rate trace hold its times and rates, and in which units.
 
-use chrono::NaiveDateTime;
-
 use crate::{
-    input::{DateOrder, InputError, Row, Settings, Table, is_same_name},
+    input::{
+        InputError, Row, Settings, Table, TimeReader, find_by_hints, is_same_name, title_words,
+    },
     units::{BitRate, Span},
 };
 
@@ -23,8 +23,7 @@ pub(super) struct Format {
     rate: Option<String>,
     /// The unit of the rates, in bits per second.
     unit: Option<f64>,
-    /// The unit of the times, in seconds.
-    time_unit: Option<f64>,
+    time_unit: Option<Span>,
     pub(super) scale: Option<f64>,
 }
 
@@ -37,7 +36,7 @@ impl Format {
             end: settings.get("end")?,
             rate: settings.get("rate")?,
             unit: unit.map(|unit| unit.bits_per_second() as f64),
-            time_unit: time_unit.map(Span::as_secs_f64),
+            time_unit,
             scale: settings.within("scale", 1e-6..=1e6)?,
         })
     }
@@ -45,7 +44,7 @@ impl Format {
     pub(super) fn names_rate(&self, row: Row<'_>) -> bool {
         match &self.rate {
             Some(name) => row.fields().any(|title| is_same_name(title, name)),
-            None => row.is_words() && find_column(row.fields(), RATE_WORDS).is_some(),
+            None => row.is_words() && find_by_hints(row.fields(), RATE_WORDS).is_some(),
         }
     }
 }
@@ -57,25 +56,12 @@ pub(super) struct Sample {
     pub(super) rate: f64,
 }
 
-fn words(title: &str) -> impl Iterator<Item = &str> {
-    title.split(|c: char| !c.is_alphanumeric() && c != '/')
-}
-
 /// Returns the unit that a title names, in bits per second. Letter case matters here, since it
 /// distinguishes `MB/s` from `Mb/s`.
 fn rate_unit(title: &str) -> Option<f64> {
-    let units = words(title).filter(|word| word.starts_with(char::is_alphabetic));
+    let units = title_words(title).filter(|word| word.starts_with(char::is_alphabetic));
     let unit = units.filter_map(|word| format!("1{word}").parse::<BitRate>().ok()).next()?;
     Some(unit.bits_per_second() as f64)
-}
-
-/// Finds the first title with a word that starts with a hint, trying the hints in order.
-fn find_column<'a>(titles: impl Iterator<Item = &'a str> + Clone, hints: &[&str]) -> Option<usize> {
-    hints.iter().find_map(|hint| {
-        titles
-            .clone()
-            .position(|title| words(&title.to_lowercase()).any(|word| word.starts_with(hint)))
-    })
 }
 
 pub(super) struct Columns {
@@ -92,7 +78,7 @@ impl Columns {
     /// The layout of a file without a header: seconds and then rates. The file's title may name the
     /// unit of the rates.
     pub(super) fn unnamed(title: &str) -> Self {
-        let unit = words(title)
+        let unit = title_words(title)
             .filter(|word| !word.starts_with("bit") || word.contains('/'))
             .find_map(rate_unit);
         Self { time: 0, end: None, rate: 1, unit, overlap: 0.0 }
@@ -101,7 +87,7 @@ impl Columns {
     pub(super) fn named(table: &Table, format: &Format) -> Result<Self, InputError> {
         let column = |named: &Option<String>, key: &str, hints| match named {
             Some(name) => table.require(&[name]),
-            None => find_column(table.titles(), hints).ok_or_else(|| {
+            None => find_by_hints(table.titles(), hints).ok_or_else(|| {
                 table.header_error(format!(
                     "cannot tell which column has the {key}; \
                      name it, as in {{ file = \"…\", {key} = \"COLUMN\" }}"
@@ -121,29 +107,14 @@ impl Columns {
 
     pub(super) fn read(&self, table: &Table, format: &Format) -> Result<Vec<Sample>, InputError> {
         let unit = format.unit.or(self.unit).unwrap_or(1e6);
-        let time_unit = words(table.title(self.time)).find_map(Span::unit_nanos);
-        let time_unit = format.time_unit.or(time_unit.map(|nanos| nanos as f64 / 1e9));
-        if time_unit.is_none() && table.rows().len() > 0 && table.has_serial_dates(self.time) {
-            return Err(table.header_error(
-                "its times look like a spreadsheet's dates, in days; \
-                 name their unit, as in { file = \"…\", time_unit = \"d\" }, or \"s\"",
-            ));
-        }
-        let is_dated = table.rows().next().is_some_and(|first| first.is_date(self.time));
-        let dates = [self.time].into_iter().chain(self.end).flat_map(|column| table.column(column));
-        let order = is_dated.then(|| DateOrder::for_intervals(dates)).flatten();
-
-        let (mut samples, mut origin): (Vec<Sample>, Option<NaiveDateTime>) = (Vec::new(), None);
-        let mut time = |row: Row<'_>, column| match row.quantity::<Span>(column) {
-            _ if is_dated => (row.date(column, order))
-                .map(|time| (time - *origin.get_or_insert(time)).as_seconds_f64()),
-            Some(time) => Ok(time.as_secs_f64()),
-            None => Ok(row.number(column, 0.0..=1e19)? * time_unit.unwrap_or(1.0)),
-        };
+        let how_to_name = "{ file = \"…\", time_unit = \"d\" }";
+        let mut times =
+            TimeReader::new(table, (self.time, self.end), format.time_unit, how_to_name)?;
+        let mut samples: Vec<Sample> = Vec::new();
         for row in table.rows() {
             let sample = Sample {
-                time: time(row, self.time)?,
-                end: self.end.map(|column| time(row, column)).transpose()?,
+                time: times.read(row, self.time)?,
+                end: self.end.map(|column| times.read(row, column)).transpose()?,
                 rate: read_rate(row, self.rate, unit)?,
             };
             if samples.last().is_some_and(|last| sample.time < last.time - self.overlap)

@@ -24,12 +24,14 @@ const NETWORK: &[Evidence] = &[
     },
     Evidence {
         metrics: &["net.dropped.loss", "net.frames_corrupted"],
-        cause: |run, node| Some(run.loss(node)),
+        cause: |run, node| Some(run.rules_that_flip().unwrap_or_else(|| run.loss(node))),
     },
     Evidence {
         metrics: &["net.dropped.cut", "net.dropped.down"],
         cause: |run, _| Some(run.faults()),
     },
+    Evidence { metrics: &["net.dropped.rule"], cause: |run, _| run.rules() },
+    Evidence { metrics: &["net.dropped.busy"], cause: |run, node| Some(run.busy(node)) },
     Evidence { metrics: &["net.dropped.range"], cause: |run, node| run.out_of_range(node) },
     Evidence { metrics: &["net.dropped.oversize"], cause: |run, node| Some(run.oversize(node)) },
 ];
@@ -58,18 +60,46 @@ impl FinalState<'_> {
 
     /// Blames the fault commands or the topology's random outages.
     pub(crate) fn faults(&self) -> Cause {
-        let (cause, key) = match self.had_faults || !self.has_outages() {
+        let (cause, key) = match self.injected.breaks || !self.has_outages() {
             true => ("Commands took nodes down or broke links", "faults"),
-            false => ("Nodes were down at random", "outages"),
+            false => ("Nodes or links were down in outages", "outages"),
         };
         Cause { is_injected: true, ..Cause::new(cause, "See", key.into()) }
+    }
+
+    /// Blames the rules on messages, if any has acted on a frame.
+    pub(super) fn rules(&self) -> Option<Cause> {
+        let rule = self.summary.rules.iter().max_by_key(|rule| rule.applied)?;
+        let cause = format!("The rule `{}` acted on {} frames", rule.command, rule.applied);
+        (rule.applied > 0)
+            .then(|| Cause { is_injected: true, ..Cause::new(&cause, "See", "faults".into()) })
+    }
+
+    fn rules_that_flip(&self) -> Option<Cause> {
+        let flips =
+            self.summary.rules.iter().filter(|it| it.command.to_lowercase().starts_with("flip"));
+        let flipped: u64 = flips.map(|rule| rule.applied).sum();
+        let all = self.total("net.dropped.loss") + self.total("net.frames_corrupted");
+        self.rules().filter(|_| 2.0 * flipped as f64 > all)
+    }
+
+    /// Blames a node's service time.
+    pub(super) fn busy(&self, node: NodeId) -> Cause {
+        let cause =
+            format!("Frames had to wait for {}, which was busy", self.model.network.name(node));
+        match self.injected.slowness {
+            true => Cause::new(&format!("{cause} after a `slow` command"), "See", "faults".into()),
+            false => {
+                Cause::new(&cause, "Ask for less, or lower", self.node_key(node, "service_time"))
+            }
+        }
     }
 
     /// Explains why Interests found no route from `node`.
     pub(crate) fn no_route(&self, node: NodeId) -> Cause {
         let (network, name) = (&self.model.network, self.model.network.name(node));
         match network.channel_of(node) {
-            _ if self.had_faults || self.has_outages() => self.faults(),
+            _ if self.injected.breaks || self.has_outages() => self.faults(),
             Some(channel) if network.ports(node).len() == 0 => Cause::new(
                 &format!("No chain of stations leads from {name} to an origin"),
                 "Raise",

@@ -1,7 +1,7 @@
 //! The facts that a diagnosis is made from.
 
 use crate::{
-    engine::{Model, NetworkState, NodeId, Snapshot},
+    engine::{Effect, Model, NetworkState, NodeId, Snapshot, Subject},
     metrics::Figure,
     report::{Summary, number},
     units::Time,
@@ -9,6 +9,26 @@ use crate::{
 
 /// A problem is reported once it affects more than this fraction of the requests.
 pub(super) const THRESHOLD: f64 = 0.1;
+
+/// The kinds of fault that commands have begun during a run.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Injected {
+    /// Whether a node was taken down or a link was broken.
+    pub(crate) breaks: bool,
+    pub(super) slowness: bool,
+    pub(crate) corruption: bool,
+}
+
+impl Injected {
+    pub(crate) fn add(&mut self, effect: &Effect) {
+        match effect {
+            Effect::Down | Effect::Crash | Effect::Cut | Effect::Partition => self.breaks = true,
+            Effect::Slow(_) => self.slowness = true,
+            Effect::Corrupt(_) => self.corruption = true,
+            Effect::Link(_) | Effect::Load(_) | Effect::Rule(_) => {}
+        }
+    }
+}
 
 /// The state at the end of a run, as far as a diagnosis needs it.
 pub(crate) struct FinalState<'a> {
@@ -18,8 +38,7 @@ pub(crate) struct FinalState<'a> {
     pub(crate) state: &'a NetworkState,
     pub(crate) snapshot: &'a Snapshot,
     pub(crate) now: Time,
-    /// Whether any command has taken a node down or broken a link.
-    pub(crate) had_faults: bool,
+    pub(crate) injected: Injected,
 }
 
 impl FinalState<'_> {
@@ -66,5 +85,6 @@ impl FinalState<'_> {
     pub(super) fn has_outages(&self) -> bool {
         let network = &self.model.network;
         network.nodes().any(|node| network.availability(node) < 1.0)
+            || self.model.outages.iter().any(|outage| matches!(outage.subject, Subject::Links(_)))
     }
 }

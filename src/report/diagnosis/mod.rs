@@ -9,7 +9,7 @@ mod symptoms;
 mod types;
 
 pub(crate) use causes::Evidence;
-pub(crate) use final_state::FinalState;
+pub(crate) use final_state::{FinalState, Injected};
 pub(crate) use symptoms::Wait;
 pub use types::Diagnosis;
 pub(crate) use types::{Cause, Symptom, Trouble};

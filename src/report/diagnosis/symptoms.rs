@@ -1,7 +1,9 @@
 //! Finding out what went wrong with a run's requests.
 
-use super::{Cause, Diagnosis, FinalState, Symptom, Trouble};
+use super::{Cause, Diagnosis, FinalState, Symptom, Trouble, final_state::THRESHOLD};
 use crate::{builtin::SYSTEMS, metrics::Figure, report::number};
+
+const SERVICE_WAIT: &str = "net.service_wait_ms.mean";
 
 /// A kind of query that may go unanswered, so that a node waits for a limited time.
 #[derive(Debug, Clone, Copy)]
@@ -22,7 +24,21 @@ impl FinalState<'_> {
             found.extend(self.over_limit(prefix));
         }
         found.extend(SYSTEMS.iter().flat_map(|system| system.diagnoses(self)));
+        found.extend(self.idle_rules());
         found
+    }
+
+    /// Reports the rules on messages that never matched, since the run then tested nothing.
+    fn idle_rules(&self) -> Option<Diagnosis> {
+        let mut idle = self.summary.rules.iter().filter(|rule| rule.matched == 0);
+        let (first, others) = (&idle.next()?.command, idle.count());
+        let others =
+            if others > 0 { format!(", nor did {others} other rule(s)") } else { String::new() };
+        Some(Diagnosis {
+            symptom: format!("The rule `{first}` never matched a frame{others}."),
+            cause: "A capture from `--pcap` shows which frames pass. Check `faults`.".into(),
+            key: "faults".into(),
+        })
     }
 
     /// Diagnoses the worst of failures, unfinished requests and timeouts. One diagnosis is enough,
@@ -38,11 +54,23 @@ impl FinalState<'_> {
             .or_else(|| self.timeouts("fetch", "fetch.interests", "Interests"))
             .or_else(|| SYSTEMS.iter().find_map(|system| system.symptom(self)))?;
         let cause = (SYSTEMS.iter().find_map(|system| system.cause(self, &symptom)))
+            .or_else(|| self.long_service_wait(&symptom))
             .or_else(|| self.cause_in_counts(symptom.trouble))
+            .or_else(|| self.rules())
+            .or_else(|| self.node_with_most(&[SERVICE_WAIT]).map(|node| self.busy(node)))
             .unwrap_or_else(|| self.default_cause(symptom.trouble));
         // Timeouts are expected when the user has injected faults, so they are not reported.
         (!cause.is_injected || symptom.trouble != Trouble::TimedOut)
             .then(|| Diagnosis::new(symptom.text, cause))
+    }
+
+    /// Blames the node at which frames wait longest, if that is a notable part of a request's wait.
+    fn long_service_wait(&self, symptom: &Symptom) -> Option<Cause> {
+        let node = self.node_with_most(&[SERVICE_WAIT])?;
+        let prefixes = self.model.schema.totals.request_metrics.keys();
+        let waits = prefixes.map(|prefix| self.total(&format!("{prefix}.mean_wait_ms")));
+        let is_long = self.node_metric(node, SERVICE_WAIT) > THRESHOLD * waits.fold(0.0, f64::max);
+        (is_long && symptom.trouble != Trouble::Failed).then(|| self.busy(node))
     }
 
     /// Finds the first kind of request of which many ended in one of the `counted` states.

@@ -24,6 +24,14 @@ impl<V> PriorityCache<V> {
         self.held.keys().copied()
     }
 
+    pub(super) fn iter_mut(&mut self) -> impl Iterator<Item = (u64, &mut V)> {
+        self.held.iter_mut().map(|(content, (_, value))| (*content, value))
+    }
+
+    pub(super) fn remove(&mut self, content: u64) {
+        self.held.remove(&content).map(|(bits, _)| self.order.remove(&(bits, content)));
+    }
+
     pub(super) fn is_full(&self) -> bool {
         self.held.len() >= self.capacity
     }

@@ -346,12 +346,12 @@ impl<'a> ChunkClient<'a> {
         }
     }
 
-    /// Closes a request, and sends a chunk to each server that should have one.
+    /// Closes a request, and sends a chunk to each server that wants one or has sent a damaged one.
     fn close_and_send_chunks(&mut self, context: &Context, number: u64) {
         let Some(OpenRequest { lookup, .. }) = self.open.remove(&number) else { return };
         let Some(full_content) = &lookup.full_content else { return };
         let wanting = |(server, answer): (usize, &Answer)| {
-            matches!(answer, Answer::Lacks { wanted: true, .. })
+            matches!(answer, Answer::Lacks { wanted: true, .. } | Answer::Damaged)
                 .then_some((server, Offer::Store { price: 0.0 }))
         };
         let offers = match &mut self.pricer {

@@ -55,6 +55,7 @@ async fn run(mut context: Context, config: Arc<Config>) {
                 }
             }
             Event::Timer(token) => chunk_client.handle_timer(&context, token),
+            Event::Load => schedule.handle_load(&context),
             Event::Get(content) => _ = chunk_client.ask(&context, content, true),
             _ => {}
         }

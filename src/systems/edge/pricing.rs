@@ -119,7 +119,7 @@ fn price_holders(
             false => chances[rank] - chances[rank - 1],
         };
         match answers[server] {
-            Answer::Lacks { .. } => Some((server, Offer::Store { price })),
+            Answer::Lacks { .. } | Answer::Damaged => Some((server, Offer::Store { price })),
             Answer::Holds { price: old } if (price - old).abs() > TOLERANCE * price.max(1e-4) => {
                 Some((server, Offer::Reprice { price }))
             }

@@ -14,9 +14,10 @@ use super::{
 };
 use crate::{
     cache::{Cache, CacheConfig, Capacity},
-    engine::{Behaviour, Context, Event, Port, Setup},
+    engine::{Behaviour, Context, Corruption, Event, Port, Setup},
     input::InputError,
-    metrics::Counter,
+    metrics::{Counter, Mean},
+    units::Time,
     wire::{Frame, Message, WireError},
     workload::content,
 };
@@ -32,6 +33,7 @@ struct Config {
     stored: Counter,
     evictions: Counter,
     damaged: Counter,
+    refill: Mean,
 }
 
 pub(crate) fn configure(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> {
@@ -40,6 +42,7 @@ pub(crate) fn configure(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> 
         setup.warn_unused(setup.settings(), &["policy"], "adaptive insertion picks the victims");
     }
     warn_if_nothing_fits(setup, &system)?;
+    setup.accept_corrupt();
     let metrics = setup.metrics();
     let (queries, hits) = (metrics.counter("edge.queries"), metrics.counter("edge.chunk_hits"));
     metrics.ratio("edge.chunk_hit_ratio", hits, queries);
@@ -51,6 +54,7 @@ pub(crate) fn configure(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> 
         stored: metrics.counter("edge.chunks_stored"),
         evictions: metrics.counter("edge.evictions"),
         damaged: metrics.counter("edge.damaged_chunks"),
+        refill: metrics.mean("edge.refill_ms"),
     });
     Ok(Behaviour::new(move |context| run(context, config.clone())))
 }
@@ -83,6 +87,7 @@ async fn run(mut context: Context, config: Arc<Config>) {
                     context.malformed(port, error);
                 }
             }
+            Event::Corrupt(corruption) => server.corrupt(&context, &corruption),
             Event::Timer(_) => server.fragmenter.handle_timer(&context),
             _ => {}
         }
@@ -96,6 +101,8 @@ struct Server<'a> {
     chunks: Cache<u64, (Label, Bytes)>,
     /// With adaptive insertion, this picks the chunks to evict in place of the cache's policy.
     valuation: Option<ChunkValuation>,
+    /// The time at which the server came back empty, until it is full again.
+    empty_since: Option<Time>,
 }
 
 impl<'a> Server<'a> {
@@ -113,7 +120,8 @@ impl<'a> Server<'a> {
         }
         let is_adaptive = cluster.insertion() == Insertion::Adaptive;
         let valuation = is_adaptive.then(|| ChunkValuation::new(cluster.plan().problem.slots));
-        Self { config, cluster, fragmenter: Fragmenter::new(0), chunks, valuation }
+        let empty_since = context.is_restarted().then(|| context.now());
+        Self { config, cluster, fragmenter: Fragmenter::new(0), chunks, valuation, empty_since }
     }
 
     fn handle_frame(
@@ -179,6 +187,26 @@ impl<'a> Server<'a> {
         let on_eviction = |_, _| context.count(self.config.evictions);
         self.chunks.insert_evicting(content, (label, chunk.clone()), length, on_eviction);
         context.count(self.config.stored);
+        if let Some(since) = self.empty_since.take_if(|_| !self.chunks.has_room_for(length)) {
+            context.average(self.config.refill, context.now() - since);
+        }
+    }
+
+    /// Inverts one bit in each chunk that is meant, which a second inversion repairs. The server
+    /// does not notice, but a client does by the label's checksum.
+    fn corrupt(&mut self, context: &Context, corruption: &Corruption) {
+        let meant = self.chunks.iter().filter(|(content, (label, chunk))| {
+            corruption.covers(**content) && label.matches(chunk) != corruption.is_repair()
+        });
+        let contents = Vec::from_iter(meant.map(|(content, _)| *content));
+        for content in &contents {
+            if let Some((_, chunk)) = self.chunks.peek_mut(content) {
+                let mut copy = chunk.to_vec();
+                copy[0] ^= 1;
+                *chunk = copy.into();
+            }
+        }
+        context.reply_corrupted(corruption, contents.len(), "chunk(s)");
     }
 
     fn reprice(&mut self, message: &Price) {

@@ -57,7 +57,7 @@ impl System for Edge {
     }
 
     fn studies(&self) -> &'static [BuiltIn] {
-        built_in_files!["topologies/studies", "paper-edge"]
+        built_in_files!["topologies/studies", "paper-edge", "edge-failures"]
     }
 
     fn default_plots(&self) -> &'static [&'static str] {

@@ -121,6 +121,7 @@ async fn run(mut context: Context, config: Arc<Config>) {
                 let probed = cell.terminal.handle_timer(&context);
                 cell.end_probe(&context, probed);
             }
+            Event::Load => schedule.handle_load(&context),
             Event::Get(content) => cell.begin(&context, content, true),
             _ => {}
         }

@@ -93,6 +93,7 @@ async fn run(mut context: Context, config: Arc<Config>) {
                 let probed = gateway.terminal.handle_timer(&context);
                 gateway.release(&context, probed);
             }
+            Event::Corrupt(corruption) => forwarder.store.corrupt(&context, &corruption),
             Event::Timer(SWEEP) => {
                 alarm.on_fired();
                 forwarder.sweep(context.now(), &mut env);

@@ -76,6 +76,7 @@ async fn run(mut context: Context, config: Arc<Config>) {
             Event::Frame { port, frame } => {
                 satellite.handle_frame(&context, Hop::Link(port), frame)
             }
+            Event::Corrupt(corruption) => satellite.forwarder.store.corrupt(&context, &corruption),
             Event::Timer(_) => {
                 satellite.alarm.on_fired();
                 satellite

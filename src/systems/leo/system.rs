@@ -38,7 +38,7 @@ fn configure_origin(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> {
 
 /// Explains Interests for which a ground node found no satellite, or none with a route.
 fn no_uplink_route(run: &FinalState<'_>, node: NodeId) -> Option<Cause> {
-    match run.had_faults && run.total("leo.no_satellite") == 0.0 {
+    match run.injected.breaks && run.total("leo.no_satellite") == 0.0 {
         true => Some(run.faults()),
         false => too_few_satellites(run, node),
     }

@@ -99,6 +99,7 @@ async fn run(mut context: Context, config: Arc<Config>) {
                     consumer.begin(&context, content, false);
                 }
             }
+            Event::Load => schedule.handle_load(&context),
             Event::Get(content) => consumer.begin(&context, content, true),
             _ => {}
         }

@@ -34,6 +34,13 @@ fn unknown_content(run: &FinalState<'_>, origin: NodeId) -> Option<Cause> {
     Some(Cause::new(&cause, "Raise", "catalog.contents".into()))
 }
 
+/// A cache that does not verify serves its damaged copy again for every retry.
+fn damaged_cache(run: &FinalState<'_>, _: NodeId) -> Option<Cause> {
+    let cache = run.node_with_most(&["ndn.retry_hits", "ndn.cache_hits"])?;
+    let cause = "Caches kept serving packets that a `corrupt` command had damaged";
+    run.injected.corruption.then(|| Cause::new(cause, "Turn on", run.node_key(cache, "verify")))
+}
+
 pub(crate) struct Ndn;
 
 impl System for Ndn {
@@ -132,6 +139,7 @@ impl System for Ndn {
         &[
             Evidence { metrics: NO_ROUTE, cause: |run, node| Some(run.no_route(node)) },
             Evidence { metrics: &["ndn.pit_overflows"], cause: full_pit },
+            Evidence { metrics: &["net.frames_malformed"], cause: damaged_cache },
             Evidence { metrics: &["origin.nacks"], cause: unknown_content },
         ]
     }

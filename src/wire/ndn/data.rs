@@ -263,6 +263,24 @@ impl Data {
         })
     }
 
+    /// Whether the packet claims a DigestSha256 signature, and that is not correct.
+    pub(crate) fn has_wrong_digest(&self) -> bool {
+        !self.has_valid_digest() && self.signature().kind == 0
+    }
+
+    /// A copy with one bit inverted: in the content, or in the signature if the content is empty.
+    /// Doing this twice gives the original back.
+    pub(crate) fn with_bit_flipped(&self) -> Self {
+        let Parts { content, value, .. } = self.parts();
+        let mut wire = self.wire().to_vec();
+        if let Some(field) = content.into_iter().chain([value]).find(|it| !it.value.is_empty()) {
+            wire[field.end() - 1] ^= 1;
+        }
+        let wire = Bytes::from(wire);
+        let decoded = Reader::new(&wire, 0).only().and_then(|packet| Self::decode(&packet, &wire));
+        decoded.expect(CHECKED)
+    }
+
     /// Another name for [`Self::has_valid_digest`].
     pub fn has_sound_digest(&self) -> bool {
         self.has_valid_digest()

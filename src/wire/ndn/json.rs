@@ -33,11 +33,49 @@ fn signature_fields(signature: &Signature) -> Value {
     })
 }
 
+/// A packet's `type`, and its name if it has one.
+pub(crate) fn type_and_name(packet: &Packet) -> (&'static str, Option<&Name>) {
+    match &packet.body {
+        Body::Interest(it) => (packet.headers.nack.map_or("interest", |_| "nack"), Some(&it.name)),
+        Body::Data(data) => ("data", Some(data.name())),
+        Body::Fragment(_) => ("fragment", None),
+        Body::Idle => ("idle", None),
+    }
+}
+
+/// Every member that [`describe`] can give a packet of this type, with a value of the right kind.
+pub(crate) fn example(kind: &str) -> Option<Object> {
+    let mut object = Object::new();
+    let own = match kind {
+        "interest" | "nack" => json!({
+            "name": "", "name_pretty": "", "can_be_prefix": false, "must_be_fresh": false,
+            "forwarding_hint": [], "nonce_hex": "", "lifetime_ms": 0, "hop_limit": 0,
+            "app_params_hex": "", "signature_type": 0, "key_locator": "", "signature_value_hex": "",
+        }),
+        "data" => json!({
+            "name": "", "name_pretty": "", "content_type": 0, "freshness_ms": 0,
+            "final_block_id": "", "content_hex": "", "implicit_digest_hex": "",
+            "signature_type": 0, "key_locator": "", "signature_value_hex": "",
+        }),
+        "fragment" => json!({"fragment_hex": ""}),
+        "idle" => Value::Null,
+        _ => return None,
+    };
+    let link = json!({
+        "sequence": 0, "fragment_index": 0, "fragment_count": 0, "pit_token_hex": "",
+        "nack_reason": 0, "no_cache": false, "congestion_mark": 0, "cache_hit": 0, "distance": 0,
+        "cache_mix": [], "preference": [], "sideways": false, "check": false, "heartbeat": [],
+        "group": 0, "server": 0, "padding": 0,
+    });
+    [own, link].into_iter().for_each(|part| add(&mut object, part));
+    Some(object)
+}
+
 pub(crate) fn describe(packet: &Packet) -> Object {
     let (mut object, headers) = (Object::new(), &packet.headers);
     let parts = match &packet.body {
         Body::Interest(interest) => vec![
-            name_fields(headers.nack.map_or("interest", |_| "nack"), &interest.name),
+            name_fields(type_and_name(packet).0, &interest.name),
             json!({
                 "can_be_prefix": interest.can_be_prefix,
                 "must_be_fresh": interest.must_be_fresh,

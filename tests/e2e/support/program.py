@@ -58,8 +58,8 @@ class Program:
 
     def built_ins(self) -> list[str]:
         """Returns the names of the built-in topologies, without the studies."""
-        names = (line.split()[0] for line in self.output("list").splitlines() if line[:1].strip())
-        return [name for name in names if not name.startswith("paper-")]
+        rows = (line.split() for line in self.output("list").splitlines())
+        return [name for name, first_word, *_ in rows if first_word != "Study:"]
 
 
 def set_flags(overrides: Iterable[str]) -> list[str]:

@@ -1,7 +1,7 @@
 //! A terminal's cache, which scores contents by the policy and the terminal's route.
 
 use crate::{
-    engine::Context,
+    engine::{Context, Corruption},
     systems::d2d::{
         priority_cache::PriorityCache,
         route::{self, Leg},
@@ -25,6 +25,12 @@ pub(super) struct TerminalCache<'a> {
     /// The number of uses so far. Under the least recently used (LRU) policy, a content's score is
     /// the number of its last use.
     uses: f64,
+    /// Whether a `corrupt` command has come. Until then there is no need to check what is read.
+    may_be_damaged: bool,
+}
+
+fn is_intact(segments: &[Data]) -> bool {
+    segments.iter().all(Data::has_valid_digest)
 }
 
 impl<'a> TerminalCache<'a> {
@@ -49,6 +55,7 @@ impl<'a> TerminalCache<'a> {
             arrival,
             scoring_inputs: ScoringInputs::default(),
             uses: 0.0,
+            may_be_damaged: false,
         }
     }
 
@@ -71,6 +78,27 @@ impl<'a> TerminalCache<'a> {
             self.store.set_score(content, self.uses);
         }
         self.store.get(content)
+    }
+
+    /// Damages or repairs every segment of the contents that are meant, and counts those contents.
+    pub(super) fn corrupt(&mut self, corruption: &Corruption) -> usize {
+        self.may_be_damaged = true;
+        let meant = self.store.iter_mut().filter(|(content, segments)| {
+            corruption.covers(*content) && is_intact(segments) != corruption.is_repair()
+        });
+        let mut count = 0;
+        for (_, segments) in meant {
+            segments.iter_mut().for_each(|data| *data = data.with_bit_flipped());
+            count += 1;
+        }
+        count
+    }
+
+    /// A terminal checks its own copy before it uses it, as it checks one from the network.
+    pub(super) fn discard_if_damaged(&mut self, content: u64) {
+        if self.may_be_damaged && self.store.get(content).is_some_and(|it| !is_intact(it)) {
+            self.store.remove(content);
+        }
     }
 
     pub(super) fn offer(&mut self, now: Time, content: u64, segments: Vec<Data>) {

@@ -31,7 +31,7 @@ use crate::{
             probes::{self, PROBE_LEN, ProbeResult, Probes, Wait},
         },
     },
-    units::{Span, Time},
+    units::{Frequency, Span, Time},
     wire::{
         Envelope, Frame,
         ndn::{Body, Data, Headers, Interest, Nack, Packet},
@@ -49,6 +49,8 @@ const MAX_SHOWN_REQUESTS: usize = 5;
 pub(crate) fn configure(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> {
     setup.use_radio();
     setup.accept_get();
+    setup.accept_load();
+    setup.accept_corrupt();
     let config = Arc::new(Config::read(setup)?);
     Ok(Behaviour::new(move |context| run(context, config.clone())))
 }
@@ -64,6 +66,7 @@ async fn run(mut context: Context, config: Arc<Config>) {
             config.probing,
         ),
         timer: RequestTimer::new(NEXT_REQUEST),
+        load: None,
         marker: Marker::default(),
         edge: edge.filter(ChunkClient::has_servers).map(Box::new),
         uplink: Uplink::new(&context, config.fetch, UPLINK).counting(config.fetching),
@@ -105,6 +108,14 @@ async fn run(mut context: Context, config: Arc<Config>) {
                     edge.handle_timer(&context, token);
                 }
             }
+            Event::Load if context.load() != terminal.load => {
+                terminal.timer.cancel(&context);
+                terminal.plan_request(&context, &mut random);
+            }
+            Event::Corrupt(corruption) => {
+                let count = terminal.cache.corrupt(&corruption);
+                context.reply_corrupted(&corruption, count, "content(s)");
+            }
             Event::Get(content) => terminal.begin(&context, content, true),
             _ => {}
         }
@@ -135,6 +146,8 @@ struct Terminal<'a> {
     cache: TerminalCache<'a>,
     probes: Probes,
     timer: RequestTimer,
+    /// The load, if any, with which the timer was set.
+    load: Option<f64>,
     marker: Marker,
     edge: Option<Box<ChunkClient<'a>>>,
     uplink: Uplink,
@@ -146,13 +159,16 @@ struct Terminal<'a> {
 
 impl Terminal<'_> {
     fn plan_request(&mut self, context: &Context, random: &mut Random) {
-        if let Some(rate) = self.config.rate {
-            self.timer.set(context, random.exponential(rate.period()));
+        self.load = context.load();
+        let per_second = self.load.or(self.config.rate.map(Frequency::per_second));
+        if let Some(per_second) = per_second.filter(|rate| *rate > 0.0) {
+            self.timer.set(context, random.exponential(Span::from_secs_f64(1.0 / per_second)));
         }
     }
 
     fn begin(&mut self, context: &Context, content: u64, is_interactive: bool) {
         let request = demand::begin(context, self.config.requests, content, is_interactive);
+        self.cache.discard_if_damaged(content);
         if self.cache.read(content).is_some() {
             return self.complete(context, content, request, Tier::Own, "");
         }

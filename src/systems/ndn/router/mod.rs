@@ -96,6 +96,7 @@ async fn run(mut context: Context, config: Arc<Config>) {
                 router.rib.close(face);
                 router.announce_routes(&context);
             }
+            Event::Corrupt(corruption) => router.forwarder.store.corrupt(&context, &corruption),
             Event::Timer(0) => router.handle_alarm(&context),
             other => router.handle_steering_event(&context, &other),
         }
@@ -129,7 +130,7 @@ impl Router<'_> {
                 self.forwarder.handle_interest(now, from, interest, None, Some(frame), env);
                 return self.schedule_sweep(context, now);
             }
-        } else if !self.config.verify {
+        } else if !self.config.core.verify {
             match Data::decode_fast(frame) {
                 Ok(data) => {
                     let tags = DataTags::default();
@@ -177,9 +178,7 @@ impl Router<'_> {
         });
         let packet = decoded.inspect_err(|error| from.reject(context, error)).ok()??;
         match (&packet.body, from) {
-            (Body::Data(data), _)
-                if self.config.verify && !data.has_valid_digest() && data.signature().kind == 0 =>
-            {
+            (Body::Data(data), _) if self.config.core.verify && data.has_wrong_digest() => {
                 from.reject(context, &"Data with a wrong digest");
                 None
             }

@@ -38,6 +38,7 @@ const COUNTERS: [&str; 11] = [
 pub(crate) struct ForwarderConfig {
     pub(super) cache: CacheConfig,
     rules: Rules,
+    pub(super) verify: bool,
     counters: [Counter; COUNTERS.len()],
     pub(crate) pit_entries: Level,
 }
@@ -52,7 +53,6 @@ pub(crate) struct Meter {
 pub(super) struct Config {
     pub(super) core: ForwarderConfig,
     pub(super) meter: Option<Meter>,
-    pub(super) verify: bool,
     pub(super) remote_registration: bool,
     pub(super) steering: Option<(Arc<SteeringConfig>, SteeringCounters)>,
 }
@@ -83,17 +83,20 @@ impl ForwarderConfig {
             placement: settings.get_or("placement", Placement::Chance(1.0))?,
             pit_limit: settings.within("pit_limit", 1..=100_000_000u64)?.unwrap_or(65_536) as usize,
         };
+        let verify = settings.get_or("verify", false)?;
+        setup.accept_corrupt();
         let metrics = setup.metrics();
         let counters = COUNTERS.map(|name| metrics.counter(name));
         let [interests, hits, insertions] = [Stat::Interest, Stat::CacheHit, Stat::CacheInsertion]
             .map(|stat| counters[stat as usize]);
         metrics.ratio("ndn.cache_hit_ratio", hits, interests);
         metrics.ratio("ndn.references_per_item", hits, insertions);
-        Ok(Self { cache, rules, counters, pit_entries: metrics.level("ndn.pit_entries") })
+        Ok(Self { cache, rules, verify, counters, pit_entries: metrics.level("ndn.pit_entries") })
     }
 
     pub(crate) fn build(&self, context: &Context) -> Forwarder {
-        let store = ContentStore::new(self.cache.build(context.stream("cache")));
+        let mut store = ContentStore::new(self.cache.build(context.stream("cache")));
+        store.verifies = self.verify;
         Forwarder::new(self.rules, store, context.stream("forwarder"))
     }
 
@@ -108,7 +111,6 @@ impl Config {
         Ok(Self {
             meter,
             core: ForwarderConfig::read(setup)?,
-            verify: setup.settings().get_or("verify", false)?,
             remote_registration: setup.settings().get_or("remote_registration", false)?,
             steering: SteeringConfig::shared(setup)?
                 .map(|steering_config| (steering_config, SteeringCounters::declare(setup))),

@@ -4,7 +4,8 @@ use std::{collections::BTreeSet, ops::Bound};
 
 use crate::{
     cache::Cache,
-    systems::ndn::nonce,
+    engine::{Context, Corruption},
+    systems::ndn::{naming, nonce},
     units::Time,
     wire::ndn::{Data, Interest, Name},
 };
@@ -40,6 +41,8 @@ pub(super) struct Stored {
     pub(super) fresh_until: Time,
     pub(super) hits: u64,
     provenance: Provenance,
+    /// Whether a `corrupt` command has damaged this copy.
+    is_damaged: bool,
 }
 
 /// Data found in the store. The provenance is present only if an earlier attempt of the same
@@ -59,11 +62,13 @@ pub(crate) struct ContentStore {
     pub(super) cache: Cache<Name, Stored>,
     /// A sorted index of the names, built at the first lookup by prefix. Most runs never need it.
     sorted: Option<BTreeSet<Name>>,
+    /// Whether a packet's digest is checked before the packet is served.
+    pub(super) verifies: bool,
 }
 
 impl ContentStore {
     pub(super) fn new(cache: Cache<Name, Stored>) -> Self {
-        Self { cache, sorted: None }
+        Self { cache, sorted: None, verifies: false }
     }
 
     #[inline]
@@ -79,8 +84,16 @@ impl ContentStore {
     /// renews its freshness.
     pub(super) fn insert(&mut self, now: Time, data: Data, provenance: Provenance) -> bool {
         let (name, size, count) = (data.name().clone(), data.wire().len() as u64, self.cache.len());
-        let (stored, mut evicted) =
-            (Stored { fresh_until: now + data.freshness(), data, hits: 0, provenance }, 0);
+        let (stored, mut evicted) = (
+            Stored {
+                fresh_until: now + data.freshness(),
+                data,
+                hits: 0,
+                provenance,
+                is_damaged: false,
+            },
+            0,
+        );
         let listed = self.sorted.is_some().then(|| name.clone());
         let is_held = self.cache.insert_evicting(name, stored, size, |name, _| {
             evicted += 1;
@@ -94,9 +107,44 @@ impl ContentStore {
         self.cache.len() + evicted > count
     }
 
+    /// Damages or repairs the packets that are meant, and tells the user how many there were.
+    pub(crate) fn corrupt(&mut self, context: &Context, corruption: &Corruption) {
+        let is_meant = |(name, stored): &(&Name, &Stored)| {
+            let content = naming::parse(name).map(|(content, _)| content);
+            corruption.content().is_none_or(|only| Some(only) == content)
+                && stored.is_damaged == corruption.is_repair()
+        };
+        let names =
+            Vec::from_iter(self.cache.iter().filter(is_meant).map(|(name, _)| name.clone()));
+        for name in &names {
+            if let Some(stored) = self.cache.peek_mut(name) {
+                (stored.data, stored.is_damaged) =
+                    (stored.data.with_bit_flipped(), !stored.is_damaged);
+            }
+        }
+        context.reply_corrupted(corruption, names.len(), "packet(s)");
+    }
+
     /// Finds the first Data, in NDN's order of names, that satisfies the Interest. The eviction
-    /// policy learns of the hit only if `refreshes` is set.
+    /// policy learns of the hit only if `refreshes` is set. A store that verifies discards a packet
+    /// with a wrong digest, and finds nothing.
+    #[inline]
     pub(super) fn find(
+        &mut self,
+        now: Time,
+        interest: &Interest,
+        refreshes: bool,
+    ) -> Option<Found> {
+        let found = self.find_unverified(now, interest, refreshes)?;
+        if self.verifies && found.0.has_wrong_digest() {
+            self.cache.remove(found.0.name());
+            self.sorted.iter_mut().for_each(|sorted| _ = sorted.remove(found.0.name()));
+            return None;
+        }
+        Some(found)
+    }
+
+    fn find_unverified(
         &mut self,
         now: Time,
         interest: &Interest,

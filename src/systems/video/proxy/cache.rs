@@ -4,17 +4,22 @@
 //! region starts. Its size is the distance from its start to its last cached GoP. So a region
 //! shrinks as its far end is evicted, and prefetch windows are evicted last.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::readers::Readers;
-use crate::systems::video::{
-    media::{FfmpegError, Media, Rendition},
-    messages::Gop,
+use crate::{
+    engine::Corruption,
+    systems::video::{
+        media::{FfmpegError, Media, Rendition},
+        messages::Gop,
+    },
 };
 
 #[derive(Debug, Default)]
 pub(in crate::systems::video) struct GopCache {
     pub(super) gops: BTreeMap<Gop, Rendition>,
+    /// The GoPs that a `corrupt` command has damaged. Synthetic GoPs have no bytes to change.
+    pub(super) damaged: BTreeSet<Gop>,
     pub(in crate::systems::video) bytes: u64,
     pub(super) capacity: u64,
     /// `shrunk` and `dropped` count the requantised and evicted GoPs, until the node moves the
@@ -24,12 +29,28 @@ pub(in crate::systems::video) struct GopCache {
 }
 
 impl GopCache {
+    /// A cached GoP, unless it is damaged. This models a proxy that checks what it reads.
+    pub(super) fn intact(&self, gop: Gop) -> Option<&Rendition> {
+        self.gops.get(&gop).filter(|_| !self.damaged.contains(&gop))
+    }
+
+    /// Damages or repairs the GoPs of the streams that are meant, and counts them.
+    pub(super) fn corrupt(&mut self, corruption: &Corruption) -> usize {
+        let meant = self.gops.keys().filter(|gop| corruption.covers(gop.stream.into()));
+        let change = |gop: &&Gop| match corruption.is_repair() {
+            true => self.damaged.remove(gop),
+            false => self.damaged.insert(**gop),
+        };
+        meant.filter(change).count()
+    }
+
     fn put(&mut self, gop: Gop, rendition: Rendition) {
         self.bytes += u64::from(rendition.size);
         self.gops.insert(gop, rendition);
     }
 
     fn take(&mut self, gop: Gop) -> Option<Rendition> {
+        self.damaged.remove(&gop);
         self.gops.remove(&gop).inspect(|rendition| self.bytes -= u64::from(rendition.size))
     }
 
@@ -47,6 +68,7 @@ impl GopCache {
         self.take(gop);
         while self.bytes > room
             && let Some(victim) = self.least_important(readers)
+            && let own = own.filter(|_| !self.damaged.contains(&victim))
             && let Some(held) = self.take(victim)
         {
             let scale =

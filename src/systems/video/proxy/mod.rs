@@ -50,6 +50,7 @@ pub(crate) fn configure(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> 
         }
         _ => u64::MAX,
     };
+    setup.accept_corrupt();
     let metrics = setup.metrics();
     let (lookups, outcomes) = (
         metrics.hidden_counter("video.lookups"),
@@ -92,6 +93,10 @@ async fn run(mut context: Context, config: Arc<Config>) {
                 if let Err(cause) = proxy.receive(&context, port, frame) {
                     return context.abort(format!("cannot re-encode a GoP: {cause}"));
                 }
+            }
+            Event::Corrupt(corruption) => {
+                let count = proxy.scheduler.cache.corrupt(&corruption);
+                context.reply_corrupted(&corruption, count, "GoP(s)");
             }
             Event::Timer(token) => {
                 let client = (token / 2) as u32;

@@ -126,7 +126,7 @@ impl<'a> Scheduler<'a> {
     }
 
     fn cached(&self, gop: Gop, need: &AcceptableQuality) -> Option<&Rendition> {
-        self.cache.gops.get(&gop).filter(|held| need.accepted.contains(&held.scale))
+        self.cache.intact(gop).filter(|held| need.accepted.contains(&held.scale))
     }
 
     fn in_transit(&self, gop: Gop, need: &AcceptableQuality) -> Option<Transfer> {
@@ -279,7 +279,7 @@ impl<'a> Scheduler<'a> {
         if let Some(whole) = whole {
             self.arriving.remove(&transfer);
             let adjusts = self.algorithm != Algorithm::Traditional;
-            if self.cache.gops.get(&gop).is_none_or(|held| scale < held.scale || !adjusts) {
+            if self.cache.intact(gop).is_none_or(|held| scale < held.scale || !adjusts) {
                 let own =
                     self.viewers.get(&owner).filter(|_| adjusts).map(|viewer| viewer.reader.finest);
                 self.cache.store(self.media, gop, whole, &self.readers, own)?;

@@ -1,32 +1,25 @@
-//! The read-only commands: `nodes`, `show` and `help`.
+//! The commands `nodes` and `show`.
 
 use std::collections::BTreeSet;
 
 use serde_json::Value;
 
+use super::rows::MAX_ROWS;
 use crate::{
     cluster::{Coordinator, RunError},
-    engine::{COMMANDS, Direction, Model, NodeId},
+    engine::{Direction, Model, NetworkState, NodeId},
     report::{Align, clip, metrics_table, number, table},
 };
 
-/// Longer lists end with a count of what is left out.
-const MAX_ROWS: usize = 50;
-
-pub(super) fn help() -> String {
-    let rows = COMMANDS.map(|(_, usage, effect)| vec![usage.to_owned(), effect.to_owned()]);
-    let note = "NODES, A and B are names, groups or globs: es3, es, es1*, es1,es2";
-    format!("{}\n{note}", table(&rows, &[]))
-}
-
 /// Lists the status of these nodes, and the cuts that affect them. Consecutive nodes of a group
 /// share a line if they have the same kind, status and process.
-pub(super) fn nodes(
+pub(crate) fn nodes(
     coordinator: &mut Coordinator,
     model: &Model,
     nodes: &[NodeId],
 ) -> Result<String, RunError> {
     let (network, (_, statuses)) = (&model.network, coordinator.snapshot()?);
+    let state = coordinator.state_with_link_outages()?;
     let facts = |node: &NodeId| {
         (
             network.nodes[node.index()].group,
@@ -46,7 +39,7 @@ pub(super) fn nodes(
     };
     let mut text = table(&clip(nodes.chunk_by(alike).map(line).collect(), MAX_ROWS), &[]);
 
-    let is_broken = |direction: Direction| coordinator.state().way(direction).is_broken();
+    let is_broken = |direction: Direction| state.way(direction).is_broken();
     let directions = nodes.iter().flat_map(|node| &network.nodes[node.index()].ports);
     let links: BTreeSet<_> =
         directions.flat_map(|direction| [*direction, direction.reverse()]).collect();
@@ -61,15 +54,15 @@ pub(super) fn nodes(
         }
     };
     let cuts: Vec<_> = links.into_iter().filter_map(cut).collect();
-    for row in clip([cuts, cut_stations(coordinator, model, nodes)].concat(), MAX_ROWS) {
+    for row in clip([cuts, cut_stations(&state, model, nodes)].concat(), MAX_ROWS) {
         text += &format!("\n{}", row[0]);
     }
     Ok(text)
 }
 
 /// A row for each station that is cut off from others, if it or they are among `nodes`.
-fn cut_stations(coordinator: &Coordinator, model: &Model, nodes: &[NodeId]) -> Vec<Vec<String>> {
-    let (network, table) = (&model.network, &coordinator.state().impairments);
+fn cut_stations(state: &NetworkState, model: &Model, nodes: &[NodeId]) -> Vec<Vec<String>> {
+    let (network, table) = (&model.network, &state.impairments);
     let asked: BTreeSet<_> = nodes.iter().copied().collect();
     let rows = table.senders().flat_map(|from| {
         let cut = table.of_sender(from).filter(|(_, pair)| pair.is_broken()).map(|(to, _)| *to);
@@ -86,7 +79,7 @@ fn cut_stations(coordinator: &Coordinator, model: &Model, nodes: &[NodeId]) -> V
     rows.collect()
 }
 
-pub(super) fn show(
+pub(crate) fn show(
     coordinator: &mut Coordinator,
     model: &Model,
     node: NodeId,
