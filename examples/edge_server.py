@@ -13,6 +13,7 @@ import asyncio
 import hashlib
 import ipaddress
 import logging
+import os
 import random
 import ssl
 import struct
@@ -159,8 +160,12 @@ def is_loopback(host: str) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="An edge server for a live cachemu run.")
-    parser.add_argument("address", help="the node's `listen` address, quic://HOST:PORT")
-    parser.add_argument("--fingerprint", type=bytes.fromhex, metavar="HEX", help="as the run logs")
+    # A run that starts this program by `command` puts both defaults in the environment.
+    address, fingerprint = os.environ.get("CACHEMU_ADDRESS"), os.environ.get("CACHEMU_FINGERPRINT")
+    parser.add_argument("address", nargs="?", default=address or "", help="quic://HOST:PORT")
+    parser.add_argument(
+        "--fingerprint", type=bytes.fromhex, default=fingerprint, metavar="HEX", help="as logged"
+    )
     parser.add_argument("--capacity", type=int, default=6, help="chunks to keep (default: 6)")
     arguments = parser.parse_args()
     logging.getLogger("quic").setLevel(logging.ERROR)

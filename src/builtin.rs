@@ -11,6 +11,7 @@ pub(crate) const SYSTEMS: &[&dyn System] = &[
     &systems::d2d::D2d,
     &systems::village::Village,
     &systems::synthetic::Synthetic,
+    &systems::external::ExternalNodes,
     #[cfg(test)]
     &systems::example::Example,
 ];

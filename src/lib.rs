@@ -10,6 +10,7 @@ mod builtin;
 pub mod cache;
 pub mod cli;
 mod cluster;
+mod conformance;
 mod control;
 pub mod engine;
 #[cfg(any(test, fuzzing))]
@@ -19,6 +20,7 @@ pub mod input;
 pub mod link;
 mod medium;
 pub mod metrics;
+mod process;
 pub mod random;
 mod report;
 mod save;

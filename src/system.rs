@@ -10,6 +10,7 @@ use serde_json::Value;
 
 use crate::{
     cli::Subcommand,
+    conformance::Suite,
     control::{ApiState, Asset},
     engine::{Model, NodeId, Shared},
     input::{InputError, Settings},
@@ -33,6 +34,11 @@ pub(crate) trait System: Sync {
 
     /// Its messages, so that `cachemu wire` can decode and encode them.
     fn messages(&self) -> &'static [MessageType] {
+        &[]
+    }
+
+    /// The rules for its roles, against which `cachemu wire check` tests an implementation.
+    fn conformance(&self) -> &'static [Suite] {
         &[]
     }
 

@@ -13,7 +13,7 @@ export default [
   { files: ["src/**/*.js"], languageOptions: { globals: globals.browser } },
   // Scripts and tests run in Node, and pass functions to the browser.
   {
-    files: ["{.ci,scripts,tests}/**/*.{js,mjs}"],
+    files: ["{.ci,examples,scripts,tests}/**/*.{js,mjs}"],
     languageOptions: { globals: { ...globals.node, ...globals.browser } },
   },
   {

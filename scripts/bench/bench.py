@@ -11,6 +11,7 @@ sections:
   hosts      three network namespaces against one machine (needs root and iproute2)
   scaling    each system at 1, 10 and 100 times its size (one run by default)
   memory     bytes a node at 100,000 nodes, and 32 threads against one
+  programs   the hour of edge with a server in Python or JavaScript, on the virtual clock
   own        the cache systems, training, and further topology files
   ten-times  every built-in at its duration and at ten times that (long; one run by default)
 
@@ -23,6 +24,7 @@ It ends with 1 if a case fails or digests differ, but not for a missed target.
 """
 
 import argparse
+import json
 import os
 import shutil
 import subprocess
@@ -35,6 +37,7 @@ from pathlib import Path
 
 from measure import (
     PROGRAM,
+    ROOT,
     BenchError,
     Result,
     Work,
@@ -60,6 +63,8 @@ from tables import (
 
 # Peak memory varies a little from run to run, so this ratio still counts as no growth.
 MAX_MEMORY_RATIO = 1.1
+# A run with one program on the virtual clock should go this many times as fast as real time.
+MIN_SPEED = 300
 
 
 @dataclass
@@ -175,6 +180,24 @@ def own(files: Sequence[Path]) -> Section:
     return Section("own", columns, cases)
 
 
+def programs() -> Section:
+    def case(interpreter: str, script: str, runs: int) -> Rows:
+        words = json.dumps([interpreter, str(ROOT / "examples" / "programs" / script)])
+        overrides = ["nodes.es1.kind=external", f"nodes.es1.command={words}"]
+        works = cachemu("edge"), cachemu("edge", overrides, "--allow-commands")
+        built_in, result = run_interleaved(runs, *works)
+        speed = (result.samples[0].virtual_seconds or 0) / result.wall_seconds
+        times = [f"{each.wall_seconds:.2f}" for each in (built_in, result)]
+        yield [*times, rounded(speed), f"≥ {MIN_SPEED}", yes_or_no(speed >= MIN_SPEED)]
+
+    cases: dict[str, Case] = {
+        "edge, es1 in Python": partial(case, sys.executable, "server.py"),
+        "edge, es1 in JavaScript": partial(case, "node", "server.mjs"),
+    }
+    columns = ["Seconds, built-in", "With the program", "Times real time", "Target", "Met"]
+    return Section("programs", columns, cases)
+
+
 def built_ins() -> list[str]:
     """Returns the names of the built-in topologies, without the studies."""
     lines = subprocess.check_output([PROGRAM, "list"], text=True).splitlines()
@@ -272,7 +295,7 @@ def main() -> None:
         sys.exit(f"there is no {PROGRAM}; run `cargo build --release`, or set CACHEMU")
 
     sections = [peers(), leo(), release(), parallel(), live(), across_hosts(), scaling(), memory()]
-    sections += [own(options.topologies), ten_times()]
+    sections += [programs(), own(options.topologies), ten_times()]
     chosen = select(sections, options.only)
     if not chosen:
         parser.error(f"no section or case matches {options.only!r}")

@@ -18,6 +18,7 @@ pub(super) struct Args {
 pub(super) fn run(args: &Args, registry: &Registry) -> Result<(), Failure> {
     let TopologyArgs { topology: path, overrides } = &args.topology;
     if Study::is_at(path) {
+        let registry = &overrides.permission.grant(registry);
         let mut study = Study::open(path, &overrides.request())?;
         probe(&mut study, registry)?;
         check_values(&study, registry)?;

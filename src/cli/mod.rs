@@ -8,6 +8,7 @@ mod init;
 mod list;
 mod logging;
 pub(crate) mod output;
+mod permission;
 mod progress;
 mod report;
 mod run;
@@ -15,6 +16,7 @@ mod subcommand;
 mod sweep;
 mod topology_args;
 mod wire;
+mod wire_check;
 mod worker;
 
 use std::process::ExitCode;
@@ -53,7 +55,7 @@ enum Command {
     Init(init::Args),
     Ctl(ctl::Args),
     Worker(worker::Args),
-    /// Decode, encode, read and send frames
+    /// Decode, encode, read and send frames, or check an implementation
     #[command(subcommand)]
     Wire(wire::Command),
     Completions(completions::Args),
@@ -114,7 +116,7 @@ fn dispatch(matches: &ArgMatches, registry: &Registry) -> Result<(), Failure> {
         Command::Init(args) => init::run(&args),
         Command::Ctl(args) => ctl::run(&args),
         Command::Worker(args) => worker::run(&args, registry),
-        Command::Wire(command) => wire::run(&command),
+        Command::Wire(command) => wire::run(&command, registry),
         Command::Completions(args) => completions::run(&args, definition()),
     }
 }

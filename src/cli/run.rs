@@ -12,7 +12,7 @@ use tokio_util::sync::CancellationToken;
 use super::{Failure, Verbosity, output, progress::Progress, topology_args::TopologyArgs};
 use crate::{
     cluster::{Faces, PoolOptions, Processes},
-    control::{Api, Console, Launch, Live, RunHandle, StatusBoard, on_interrupt},
+    control::{Api, Clock, Console, Launch, Live, RunHandle, StatusBoard, on_interrupt},
     engine::{clear_log_time, parse_speed},
     input::parse_socket,
     report::{Folder, Outcome},
@@ -28,6 +28,7 @@ const EXAMPLES: &str = "Examples:
 /// Run a topology and report on it
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
+#[command(group(clap::ArgGroup::new("controlled").args(["live", "paused"]).multiple(true)))]
 pub(super) struct Args {
     #[command(flatten)]
     topology: TopologyArgs,
@@ -51,11 +52,14 @@ pub(super) struct Args {
     /// Follow the real clock, with a console, a dashboard and a control API
     #[arg(long, help_heading = "Live")]
     live: bool,
+    /// Pause after the warm-up, for a script to step the run. Without --live it goes at full speed
+    #[arg(long, help_heading = "Live")]
+    paused: bool,
     /// Virtual seconds per real second [default: 1]
-    #[arg(long, value_name = "X", value_parser = parse_speed, requires = "live", help_heading = "Live")]
+    #[arg(long, value_name = "X", value_parser = parse_speed, requires = "controlled", help_heading = "Live")]
     speed: Option<f64>,
     /// Where the dashboard and the API listen [default: a free port on loopback]
-    #[arg(long, value_name = "ADDR", value_parser = parse_socket, requires = "live", help_heading = "Live")]
+    #[arg(long, value_name = "ADDR", value_parser = parse_socket, requires = "controlled", help_heading = "Live")]
     listen: Option<SocketAddr>,
 
     /// Spread the nodes over N threads, which speeds up a large, busy topology. The result is the same
@@ -92,6 +96,7 @@ pub(super) fn run(args: &Args, registry: &Registry, verbosity: Verbosity) -> Res
     let folder =
         args.out.as_ref().map(|path| Folder::prepare(path, &scenario, args.force)).transpose()?;
     let (runtime, interrupt) = interruptible()?;
+    let permission = args.topology.overrides.permission.argument();
     let launch = Launch {
         logs_faults: true,
         processes: args.processes,
@@ -101,7 +106,7 @@ pub(super) fn run(args: &Args, registry: &Registry, verbosity: Verbosity) -> Res
             awaited: args.await_workers,
             timeout: args.worker_timeout,
             node_timeout: args.node_timeout.unwrap_or(args.worker_timeout * 10),
-            arguments: verbosity.arguments(),
+            arguments: Vec::from_iter(verbosity.arguments().into_iter().chain(permission)),
             log: output::note,
             interrupt: interrupt.clone(),
         },
@@ -109,11 +114,11 @@ pub(super) fn run(args: &Args, registry: &Registry, verbosity: Verbosity) -> Res
         pcap_nodes: &args.pcap_node,
         folder: folder.as_ref(),
         force: args.force,
-        is_live: args.live,
+        is_live: args.live || args.paused,
     };
     // With --json, standard output holds nothing but the summary.
     let print = if args.json { output::note } else { output::print_line };
-    let outcome = match args.live {
+    let outcome = match launch.is_live {
         true => run_live(args, launch, scenario, runtime.handle(), print),
         false => run_fast(launch, scenario, verbosity.quiet, print),
     };
@@ -173,10 +178,14 @@ fn run_live(
         Console::start(run.scenario(), run_handle, interrupt.clone(), print, output::note);
     let redirection =
         console.printer().map(|printer| output::redirect(move |text| printer.print(text)));
-    let (run, lateness) =
-        Live::new(run, args.speed.unwrap_or(1.0), faces, board).run(inbox, &interrupt, print);
+    let is_real_time = args.live || args.speed.is_some() || !faces.addresses.is_empty();
+    let speed = args.speed.unwrap_or(1.0);
+    let clock = Clock { speed, is_real_time, is_scripted: args.paused };
+    let (run, lateness) = Live::new(run, clock, faces, board, interrupt).run(inbox, print);
     drop((console, redirection, api));
-    tracing::info!("{lateness}");
+    if is_real_time {
+        tracing::info!("{lateness}");
+    }
     Ok(run.finish())
 }
 

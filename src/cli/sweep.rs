@@ -2,7 +2,9 @@
 
 use std::{num::NonZero, path::PathBuf, thread::available_parallelism, time::Instant};
 
-use super::{Failure, Verbosity, output, progress::Progress, run::interruptible};
+use super::{
+    Failure, Verbosity, output, permission::Permission, progress::Progress, run::interruptible,
+};
 use crate::{
     input::printable,
     sweep::{Request, Results, Shard, Study, SweepFolder, overview, probe},
@@ -52,10 +54,12 @@ pub(super) struct Args {
     /// Discard the runs that the folder holds
     #[arg(long)]
     force: bool,
+    #[command(flatten)]
+    permission: Permission,
 }
 
 pub(super) fn run(args: &Args, registry: &Registry, verbosity: Verbosity) -> Result<(), Failure> {
-    let started = Instant::now();
+    let (started, registry) = (Instant::now(), &args.permission.grant(registry));
     let request = Request {
         set: args.set.clone(),
         vary: args.vary.clone(),

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::permission::Permission;
 use crate::{
     input::{InputError, Place},
     sweep::{Request, Study},
@@ -24,6 +25,8 @@ pub(crate) struct Overrides {
     /// Override the seed
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
+    #[command(flatten)]
+    pub(super) permission: Permission,
 }
 
 impl TopologyArgs {
@@ -49,7 +52,8 @@ impl Overrides {
         registry: &Registry,
     ) -> Result<Scenario, InputError> {
         let seed = self.seed.map(|seed| format!("seed=\"{seed}\""));
-        let scenario = self.set.iter().chain(&seed).fold(topology, Topology::set).load(registry)?;
+        let topology = self.set.iter().chain(&seed).fold(topology, Topology::set);
+        let scenario = topology.load(&self.permission.grant(registry))?;
         for warning in scenario.warnings() {
             tracing::warn!("{warning}");
         }

@@ -8,10 +8,11 @@ use std::{
 
 use serde_json::Value;
 
-use super::{Failure, output};
+use super::{Failure, output, wire_check};
 use crate::{
     cluster::{Answer, Fingerprint, NoSuchPeer, Probe},
     input::{Address, Place, decode_text},
+    topology::Registry,
     units::{ByteSize, Span},
     wire::{Frame, json, pcapng},
 };
@@ -46,6 +47,10 @@ pub(super) enum Command {
 
 `cachemu run ndn-gateway --live` listens there."#)]
     Send(Send),
+    /// Check an implementation of a role against the rules of the wire format
+    #[command(after_help = "Example: cachemu wire check --role edge-server\n\n\
+                            That checks the built-in one. For your own, add: -- python3 server.py")]
+    Check(wire_check::Args),
 }
 
 #[derive(Debug, clap::Args)]
@@ -68,7 +73,7 @@ pub(super) struct Send {
     fingerprint: Option<Fingerprint>,
 }
 
-pub(super) fn run(command: &Command) -> Result<(), Failure> {
+pub(super) fn run(command: &Command, registry: &Registry) -> Result<(), Failure> {
     match command {
         Command::Decode { hex } => {
             let frame = json::parse_hex(&argument(&hex.join(" "))?).map_err(Failure::BadInput)?;
@@ -82,6 +87,7 @@ pub(super) fn run(command: &Command) -> Result<(), Failure> {
         }
         Command::Read { file } => read(file),
         Command::Send(args) => send(args),
+        Command::Check(args) => wire_check::run(args, registry),
     }
 }
 

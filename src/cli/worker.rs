@@ -4,10 +4,11 @@ use std::net::SocketAddr;
 
 use tokio_util::sync::CancellationToken;
 
-use super::{Failure, run::interruptible};
+use super::{Failure, permission::Permission, run::interruptible};
 use crate::{
-    cluster::{RunToken, TOKEN_VARIABLE, WorkerOptions, work},
+    cluster::{RunToken, WorkerOptions, work},
     input::parse_socket,
+    process::TOKEN_VARIABLE,
     topology::Registry,
 };
 
@@ -25,6 +26,8 @@ pub(super) struct Args {
     /// Where other workers connect to this one [default: a free port, on the address that leads to the controller]
     #[arg(long, value_name = "ADDR", value_parser = parse_socket)]
     listen: Option<SocketAddr>,
+    #[command(flatten)]
+    permission: Permission,
     /// Set by a controller that starts the worker itself.
     #[arg(long = "seat", value_name = "SEAT", hide = true)]
     worker_index: Option<usize>,
@@ -35,7 +38,8 @@ pub(super) fn run(args: &Args, registry: &Registry) -> Result<(), Failure> {
     // The controller notices by itself when one of its child processes ends.
     let signals = args.worker_index.is_none().then(interruptible).transpose()?;
     let stop = signals.as_ref().map_or_else(CancellationToken::new, |(_, stop)| stop.clone());
-    let Args { join: controller, ref token, listen, worker_index: index } = *args;
+    let Args { join: controller, ref token, listen, worker_index: index, permission } = *args;
+    let registry = &permission.grant(registry);
     work(&WorkerOptions { controller, token, index, listen, registry }, &stop)?;
     if stop.is_cancelled() { Err(Failure::Interrupted) } else { Ok(()) }
 }

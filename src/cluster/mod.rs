@@ -25,9 +25,7 @@ pub(crate) use placement::{Placement, Processes};
 pub(crate) use probe::{Answer, NoSuchPeer, Probe};
 pub(crate) use quic::Fingerprint;
 pub(crate) use threads::STACK;
-pub(crate) use workers::{
-    PoolOptions, RunToken, TOKEN_VARIABLE, WorkerOptions, WorkerPool, secret, work,
-};
+pub(crate) use workers::{PoolOptions, RunToken, WorkerOptions, WorkerPool, secret, work};
 
 use crate::engine::NodeError;
 

@@ -1,6 +1,9 @@
 //! Carrying out commands, whether they are scheduled or typed.
 
-use super::{Run, inspect, run::Notice};
+use super::{
+    Run, inspect,
+    run::{Notice, Reply},
+};
 use crate::{
     cluster::RunError,
     engine::{Action, Command, Effect, Fault},
@@ -45,7 +48,12 @@ impl Run {
             self.scheduled_done += 1;
             let text = self.execute(&line, &command)?;
             if !text.is_empty() {
-                self.reply(now, None, &format!("{line}\n{text}"));
+                self.reply(Reply {
+                    at: now,
+                    node: None,
+                    text: format!("{line}\n{text}"),
+                    result: None,
+                });
             }
         }
         Ok(())

@@ -14,7 +14,7 @@ use rustyline::{
 };
 use tokio_util::sync::CancellationToken;
 
-use super::{RunHandle, completion::Completion};
+use super::{RunHandle, completion::Completion, live::Order};
 use crate::{input::printable, topology::Scenario};
 
 const PROMPT: &str = "cachemu> ";
@@ -147,7 +147,8 @@ impl Session {
             return true;
         }
         let _busy = self.busy.lock();
-        match self.run_handle.command(line).blocking_recv() {
+        let order = Order { line: line.into(), wait: None, wants_data: false };
+        match self.run_handle.command(order).blocking_recv() {
             Ok(Ok(response)) if response.output.is_empty() => {}
             Ok(Ok(response)) => print(&response.output),
             Ok(Err(refusal)) => print_error(&printable(&refusal.to_string())),
@@ -156,7 +157,7 @@ impl Session {
         !["quit", "exit"].contains(&line.to_lowercase().as_str())
     }
 
-    /// Reads commands from a pipe or a file. The run goes on after the input ends.
+    /// Reads commands from a pipe or a file, and tells the run when a script has ended.
     fn read_pipe(&self, print: fn(&str), print_error: fn(&str)) {
         let (mut stdin, mut line) = (io::stdin().lock(), Vec::new());
         for number in 1.. {
@@ -165,6 +166,7 @@ impl Session {
                 print_error(&format!("error: standard input, line {number}: {cause}"))
             };
             match stdin.by_ref().take(MAX_LINE).read_until(b'\n', &mut line) {
+                Ok(0) if number > 1 => return self.run_handle.end_script(),
                 Ok(0) | Err(_) => return,
                 Ok(length) if length as u64 == MAX_LINE => {
                     return print_error("this is too long for a command; no more is read");

@@ -37,9 +37,12 @@ impl Run {
         (summary.partial, summary.incomplete) = (now < self.end, incomplete);
         let (model, snapshot) = (&*model, &snapshot);
         summary.add_rules(self.rules, snapshot);
-        summary.diagnoses =
-            FinalState { model, summary: &summary, state: &state, snapshot, now, injected }
-                .diagnose();
+        // The error of a run that has failed explains more than its counts could.
+        if self.failure.is_none() {
+            summary.diagnoses =
+                FinalState { model, summary: &summary, state: &state, snapshot, now, injected }
+                    .diagnose();
+        }
         summary.check_expectations(&self.scenario.expectations, &model.network);
         let main_figures = model.schema.total_figures(&totals, false);
         self.timeline.add_row(now, &model.schema, totals);

@@ -2,7 +2,7 @@
 
 use std::{fs::File, io::Read, path::Path};
 
-use super::{Run, capture::Capture};
+use super::{Run, answer_file::AnswerFile, capture::Capture};
 use crate::{
     cluster::{Coordinator, Placement, PoolOptions, Processes, RunError, WorkerPool},
     engine::NodeId,
@@ -72,12 +72,15 @@ impl Launch<'_> {
         let placement = self.place(&scenario)?;
         let (captured, outside) = (self.captured(&scenario)?, self.outside(&scenario)?);
         let pcap = self.pcap.map(|path| self.claim_pcap(path)).transpose()?;
-        let claim_recording = |folder: &Folder| {
-            let (name, path) = folder.data_file("outside.pcapng", &scenario)?;
-            Destination::claim(&path, self.force).map(|file| (name, file))
+        let claim_data = |name, is_needed: bool| {
+            let claim = |folder: &Folder| {
+                let (name, path) = folder.data_file(name, &scenario)?;
+                Destination::claim(&path, self.force).map(|file| (name, file))
+            };
+            self.folder.filter(|_| is_needed).map(claim).transpose()
         };
-        let recording =
-            self.folder.filter(|_| outside.contains(&true)).map(claim_recording).transpose()?;
+        let recording = claim_data("outside.pcapng", outside.contains(&true))?;
+        let answers = claim_data("programs.answers", scenario.programs.starts_any())?;
         let node_files = self.node_files(&scenario)?;
 
         let coordinator = if self.threads > 1 {
@@ -103,6 +106,9 @@ impl Launch<'_> {
         if let Some((name, file)) = recording {
             let capture = Capture::new(file.stream()?, &run.scenario, &outside, Frame::MAX_LEN)?;
             run.recording = Some((name, capture));
+        }
+        if let Some((name, file)) = answers {
+            run.answer_file = Some(AnswerFile::new(name, file.stream()?, &run.scenario)?);
         }
         for (node, file) in node_files {
             run.saved.insert(node, file.stream()?);
@@ -184,7 +190,10 @@ impl Launch<'_> {
         for external in &scenario.externals {
             match &external.feed {
                 // A router can run without its outside faces, so it does not need the real clock.
-                FrameSource::Live(..) if !self.is_live && external.is_router => {}
+                FrameSource::Live(..)
+                    if !self.is_live
+                        && external.is_router
+                        && external.startup.command.is_none() => {}
                 FrameSource::Live(_, place) if !self.is_live => {
                     return Err(place.error("an outside program needs the real clock: add --live, or name a recording in `replay`"));
                 }

@@ -1,6 +1,7 @@
 //! The control of a run: its schedule, the real clock, the console, the API, and the files that it
 //! writes.
 
+mod answer_file;
 mod api;
 mod capture;
 mod commands;
@@ -20,6 +21,6 @@ pub(crate) use api::{Api, ApiContext, ApiError, ApiState, Asset, Ctl, CtlError, 
 pub use commands::CommandError;
 pub(crate) use console::Console;
 pub(crate) use launch::{Launch, LaunchError};
-pub(crate) use live::{Live, RunHandle, StatusBoard};
+pub(crate) use live::{Clock, Live, RunHandle, StatusBoard};
 pub use run::Run;
 pub(crate) use signals::{on_interrupt, survive_file_size_limit};

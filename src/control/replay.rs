@@ -30,8 +30,15 @@ pub(super) fn bundle(run: &Run) -> Bundle {
         }
     }
 
-    // A run that failed keeps its length, so that its replay comes to the same failure.
-    let is_cut_short = now < model.end && run.failure.is_none();
+    for name in scenario.programs.started_tables() {
+        if let (Some(file), Value::Table(node)) = (&run.answer_file, &mut table["nodes"][name]) {
+            node.insert("replay".into(), file.name.clone().into());
+        }
+    }
+
+    // A run keeps its length if its replay will come to the same failure.
+    let fails_again = run.failure.is_some() && !run.has_failed_outside;
+    let is_cut_short = now < model.end && !fails_again;
     if is_cut_short {
         table.insert("duration".into(), now.to_string().into());
         table.insert("interval".into(), scenario.interval.to_string().into());
@@ -40,7 +47,7 @@ pub(super) fn bundle(run: &Run) -> Bundle {
         }
     }
     if is_cut_short || !run.typed_commands.is_empty() {
-        let kept = if run.failure.is_none() { run.scheduled_done } else { scenario.schedule.len() };
+        let kept = if fails_again { scenario.schedule.len() } else { run.scheduled_done };
         let scheduled =
             scenario.schedule[..kept].iter().filter(|entry| entry.command != Command::Quit);
         let mut commands: Vec<_> = scheduled.map(|entry| (entry.at, &entry.line)).collect();

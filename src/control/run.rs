@@ -6,13 +6,14 @@ use std::{
     io::Write,
 };
 
-use super::capture::Capture;
+use super::{answer_file::AnswerFile, capture::Capture};
 use crate::{
     cluster::{Coordinator, RunError},
     engine::{
-        Action, Arrival, CapturedFrame, Command, Effect, FaultsInForce, Links, NodeId, Path,
-        set_log_time,
+        Action, Arrival, CapturedFrame, Command, Effect, FaultsInForce, GetResult, Links, NodeId,
+        Path, set_log_time,
     },
+    input::printable,
     metrics::Figures,
     report::{Timeline, diagnosis::Injected},
     save::Stream,
@@ -33,6 +34,17 @@ pub(super) enum Notice {
     Crashed(Vec<NodeId>),
     /// A frame is for an outside program.
     Outside(CapturedFrame),
+}
+
+/// Something that a node or a scheduled command has said.
+#[derive(Debug)]
+pub(super) struct Reply {
+    pub(super) at: Time,
+    /// The node that said it, if a node did.
+    pub(super) node: Option<NodeId>,
+    /// The line as it is printed, with the time.
+    pub(super) text: String,
+    pub(super) result: Option<GetResult>,
 }
 
 /// A scenario on the virtual clock, which moves only when told to.
@@ -63,12 +75,15 @@ pub struct Run {
     pub(super) injected: Injected,
     pub(super) timeline: Timeline,
     pub(super) failure: Option<RunError>,
-    /// The replies that have not been collected, each with the node that gave it, if a node did.
-    pub(super) replies: VecDeque<(Option<NodeId>, String)>,
+    /// Whether the failure came from something that a replay lacks, such as a program on a socket.
+    pub(super) has_failed_outside: bool,
+    /// The replies that have not been collected.
+    pub(super) replies: VecDeque<Reply>,
     pub(super) capture: Option<Capture>,
     /// The recording of what outside programs send, with the path by which the saved topology names
     /// it.
     pub(super) recording: Option<(String, Capture)>,
+    pub(super) answer_file: Option<AnswerFile>,
     /// The output file of each node that saves one.
     pub(super) saved: BTreeMap<NodeId, Stream>,
     outside_frames: u64,
@@ -102,9 +117,11 @@ impl Run {
             scheduled_done: 0,
             typed_commands: Vec::new(),
             failure: None,
+            has_failed_outside: false,
             replies: VecDeque::new(),
             capture: None,
             recording: None,
+            answer_file: None,
             saved: BTreeMap::new(),
             outside_frames: 0,
             is_live: false,
@@ -158,6 +175,17 @@ impl Run {
     ) -> Option<T> {
         let result = work(self).and_then(|value| self.handle_lost_workers().map(|()| value));
         result.map_err(|error| self.failure.get_or_insert(error)).ok()
+    }
+
+    /// Like [`Self::attempt`], for work whose failure a replay would not repeat.
+    pub(super) fn attempt_outside<T>(
+        &mut self,
+        work: impl FnOnce(&mut Self) -> Result<T, RunError>,
+    ) -> Option<T> {
+        let had_failed = self.failure.is_some();
+        let result = self.attempt(work);
+        self.has_failed_outside |= result.is_none() && !had_failed;
+        result
     }
 
     /// Treats the loss of a worker as a crash of its nodes in a live run, and as a failure
@@ -215,17 +243,14 @@ impl Run {
     /// however the nodes are spread over processes.
     fn collect_output(&mut self) -> Result<(), RunError> {
         let mut output = self.coordinator.take_output();
-        output.replies.sort_by_key(|(at, node, _)| (*at, *node));
-        for (at, node, text) in output.replies {
-            self.reply(
-                at,
-                Some(node),
-                &format!(
-                    "{}: {}",
-                    self.scenario.network().name(node),
-                    crate::input::printable(&text)
-                ),
-            );
+        output.replies.sort_by_key(|reply| (reply.at, reply.node));
+        for reply in output.replies {
+            let name = self.scenario.network().name(reply.node);
+            let text = format!("{name}: {}", printable(&reply.text));
+            self.reply(Reply { at: reply.at, node: Some(reply.node), text, result: reply.result });
+        }
+        if let Some(file) = &mut self.answer_file {
+            file.write(output.answers, self.scenario.network())?;
         }
         self.notices
             .extend(output.outside.into_iter().filter(|_| self.is_live).map(Notice::Outside));
@@ -239,16 +264,18 @@ impl Run {
         output.captured.into_iter().try_for_each(|captured| capture.write(captured))
     }
 
-    pub(super) fn reply(&mut self, at: Time, node: Option<NodeId>, text: &str) {
+    /// Queues a reply, and puts its time before its text.
+    pub(super) fn reply(&mut self, reply: Reply) {
         if self.replies.len() == MAX_REPLIES {
             self.replies.pop_front();
         }
-        self.replies.push_back((node, format!("[{:.3}s] {text}", at.as_secs_f64())));
+        let text = format!("[{:.3}s] {}", reply.at.as_secs_f64(), reply.text);
+        self.replies.push_back(Reply { text, ..reply });
     }
 
     /// What nodes and scheduled commands have said since the last call, such as how a `get` went.
     pub fn take_replies(&mut self) -> Vec<String> {
-        self.replies.drain(..).map(|(_, text)| text).collect()
+        self.replies.drain(..).map(|reply| reply.text).collect()
     }
 
     /// Injects a frame from an outside program at the current time, and records it.
@@ -269,6 +296,7 @@ impl Run {
     }
 
     pub(super) fn flush(&mut self) -> Result<(), RunError> {
+        self.answer_file.iter_mut().try_for_each(AnswerFile::flush)?;
         let recording = self.recording.iter_mut().map(|(_, recording)| recording);
         recording.chain(&mut self.capture).try_for_each(Capture::flush)
     }

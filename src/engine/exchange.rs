@@ -3,10 +3,13 @@
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Direction, Face, Model, NodeId, RadioFrame, delivery::Delivery, queue::EventSource,
+    Direction, Face, Model, NodeId, RadioFrame, Reply, delivery::Delivery, queue::EventSource,
     rule_table::Verdict,
 };
-use crate::{units::Time, wire::Frame};
+use crate::{
+    units::Time,
+    wire::{Frame, answers::Answer},
+};
 
 /// What a frame travels over.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -108,15 +111,18 @@ pub(crate) struct Output {
     /// Frames for outside programs.
     pub(crate) outside: Vec<CapturedFrame>,
     /// What nodes have to tell the user.
-    pub(crate) replies: Vec<(Time, NodeId, String)>,
+    pub(crate) replies: Vec<Reply>,
+    /// The answers of programs on the virtual clock, for the recording.
+    pub(crate) answers: Vec<(NodeId, Answer)>,
     /// Bytes to append to the nodes' own files.
     pub(crate) saved: Vec<(NodeId, bytes::Bytes)>,
 }
 
 impl Output {
     pub(crate) fn is_empty(&self) -> bool {
-        let Self { routes, captured, outside, replies, saved } = self;
-        routes.len() + captured.len() + outside.len() + replies.len() + saved.len() == 0
+        let Self { routes, captured, outside, replies, answers, saved } = self;
+        routes.len() + captured.len() + outside.len() + replies.len() + answers.len() + saved.len()
+            == 0
     }
 
     pub(crate) fn append(&mut self, mut other: Self) {
@@ -124,6 +130,7 @@ impl Output {
         self.captured.append(&mut other.captured);
         self.outside.append(&mut other.outside);
         self.replies.append(&mut other.replies);
+        self.answers.append(&mut other.answers);
         self.saved.append(&mut other.saved);
     }
 }

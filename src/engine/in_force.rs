@@ -68,6 +68,11 @@ impl FaultsInForce {
         self.faults.get(&number)
     }
 
+    /// The number of the fault that began last.
+    pub(crate) fn last_number(&self) -> u32 {
+        self.last_number
+    }
+
     /// The time at which a fault next ends by itself.
     pub(crate) fn next_expiry(&self) -> Time {
         self.expiries.first().map_or(Time::NEVER, |(at, _)| *at)

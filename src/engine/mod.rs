@@ -31,6 +31,7 @@ mod partition;
 mod partitioning;
 mod prefetch;
 mod queue;
+mod reply;
 mod request;
 mod routing;
 mod rule;
@@ -66,12 +67,13 @@ pub(crate) use in_force::{ActiveFault, FaultsInForce};
 pub(crate) use medium::{
     Channel, Medium, MediumIo, MediumState, RadioFrame, StationSetup, Transit,
 };
-pub(crate) use model::{Model, Program};
-pub(crate) use net_metrics::{check_conservation, net_layout};
+pub(crate) use model::{EXTERNAL, Model, Program};
+pub(crate) use net_metrics::check_conservation;
 pub use network::Network;
 pub(crate) use outage::{Outage, Subject, Timing};
 pub(crate) use partition::{Partition, PartitionSetup};
 pub(crate) use partitioning::Partitioning;
+pub(crate) use reply::{GetOutcome, GetResult, Reply, Served};
 pub use request::Request;
 pub use routing::NextHop;
 pub(crate) use rule::{Rule, RuleCounts, Treatment};

@@ -9,6 +9,9 @@ use crate::{
     workload::Catalog,
 };
 
+/// The kind of the nodes that a user's program implements.
+pub(crate) const EXTERNAL: &str = "external";
+
 /// What some nodes run, and what the engine must know about it.
 #[derive(Debug)]
 pub(crate) struct Program {

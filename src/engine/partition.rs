@@ -3,8 +3,8 @@
 use std::{cell::RefCell, rc::Rc, sync::Arc};
 
 use super::{
-    Activity, Arrival, Event, Executable, Fault, NetworkState, NodeError, NodeId, NodeStatus,
-    Output, Partitioning, Path, Snapshot,
+    Activity, Arrival, Event, Executable, Fault, GetOutcome, GetResult, NetworkState, NodeError,
+    NodeId, NodeStatus, Output, Partitioning, Path, Snapshot,
     mailbox::Mail,
     net_metrics as net, prefetch,
     queue::Item,
@@ -251,6 +251,14 @@ impl Partition {
     }
 }
 
+impl Drop for Partition {
+    fn drop(&mut self) {
+        if let Ok(mut world) = self.world.try_borrow_mut() {
+            world.is_over = true;
+        }
+    }
+}
+
 /// What to do with a node's task before it is polled.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Wake {
@@ -339,8 +347,9 @@ fn dispatch_internal(world: &mut World, event: Pending) -> Option<NodeId> {
             media.for_each(|medium| medium.on_routing_change());
         }
         Pending::Get { node, content, .. } => {
-            let text = format!("cannot ask for content {content}: it is not up");
-            world.output.replies.push((world.now, node, text));
+            let outcome = GetOutcome::Failed("the client is not up".into());
+            world.hold_result(node, GetResult { content, latency: Span::ZERO, outcome });
+            world.reply(node, format!("cannot ask for content {content}: it is not up"), None);
         }
         _ => {}
     }

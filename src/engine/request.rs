@@ -2,7 +2,7 @@
 
 use std::{cell::RefCell, fmt, rc::Rc};
 
-use super::{NodeId, world::World};
+use super::{GetOutcome, GetResult, NodeId, world::World};
 use crate::{
     metrics::{Histogram, Requests},
     units::{Span, Time},
@@ -71,7 +71,7 @@ impl Request {
 
     /// Closes it as completed, records its latency, and returns that.
     pub fn complete(mut self) -> Span {
-        self.awaited = None;
+        self.close_awaited(|| GetOutcome::Completed(None));
         let mut world = self.world.borrow_mut();
         let latency = world.now - self.began;
         if self.open.take().is_some() {
@@ -84,7 +84,7 @@ impl Request {
 
     /// Closes it as failed.
     pub fn fail(mut self) {
-        self.awaited = None;
+        self.close_awaited(|| GetOutcome::Failed(String::new()));
     }
 
     /// Closes it as failed, and tells the user why if they wait for it.
@@ -98,11 +98,18 @@ impl Request {
         self.fail_because(format_args!("{limit} requests are open"));
     }
 
+    /// If a user waits for the request, keeps its result for the reply and returns its content.
+    fn close_awaited(&mut self, outcome: impl FnOnce() -> GetOutcome) -> Option<u64> {
+        let (content, mut world) = (self.awaited.take()?, self.world.borrow_mut());
+        let latency = world.now - self.began;
+        world.hold_result(self.node, GetResult { content, latency, outcome: outcome() });
+        Some(content)
+    }
+
     fn report_failure(&mut self, cause: &dyn fmt::Display) {
-        if let Some(content) = self.awaited.take() {
-            let (text, world) =
-                (format!("content {content} failed: {cause}"), &mut *self.world.borrow_mut());
-            world.output.replies.push((world.now, self.node, text));
+        if let Some(content) = self.close_awaited(|| GetOutcome::Failed(cause.to_string())) {
+            let text = format!("content {content} failed: {cause}");
+            self.world.borrow_mut().reply(self.node, text, None);
         }
     }
 }

@@ -5,7 +5,10 @@ use std::{
     sync::Arc,
 };
 
-use super::{Network, NodeId, Program, net_layout, net_metrics::radio};
+use super::{
+    Network, NodeId, Program,
+    net_metrics::{net_layout, radio},
+};
 use crate::{
     cache::{CacheConfig, Policies},
     input::{InputError, Settings},
@@ -77,6 +80,15 @@ pub struct Setup<'a> {
     takes_corrupt: bool,
 }
 
+/// The metrics that the engine keeps for these nodes.
+fn engine_layout(network: &Network, nodes: &[NodeId]) -> Layout {
+    let mut layout = net_layout();
+    if nodes.iter().any(|node| network.has_radio(*node)) {
+        radio::declare(&mut layout);
+    }
+    layout
+}
+
 impl<'a> Setup<'a> {
     pub(crate) fn new(
         draft: &'a Draft<'a>,
@@ -84,10 +96,7 @@ impl<'a> Setup<'a> {
         shared: &'a mut Shared,
         warnings: &'a mut Vec<String>,
     ) -> Self {
-        let mut layout = net_layout();
-        if cohort.nodes.iter().any(|node| draft.network.has_radio(*node)) {
-            radio::declare(&mut layout);
-        }
+        let layout = engine_layout(&draft.network, &cohort.nodes);
         let (forwards, uses_radio, overhears, prefixes, saves, takes_get) = Default::default();
         Self {
             draft,
@@ -106,10 +115,22 @@ impl<'a> Setup<'a> {
         }
     }
 
+    /// Drops what the kind of an external node's role has declared about its own behaviour. The
+    /// routes that it has declared stay, because other nodes rely on them.
+    pub(crate) fn forget_role(&mut self) {
+        self.layout = engine_layout(self.network(), self.nodes());
+        (self.uses_radio, self.takes_load, self.takes_corrupt) = (false, false, false);
+    }
+
+    /// The group, with its kind, its role and its workload.
+    pub(crate) fn cohort(&self) -> &'a Cohort<'a> {
+        self.cohort
+    }
+
     pub(crate) fn finish(self) -> Result<(Program, Layout), InputError> {
         let (Cohort { kind, role, nodes, .. }, network) = (self.cohort, self.network());
         let station = nodes.iter().find_map(|node| Some((*node, network.station(*node)?)));
-        if let Some((node, station)) = station.filter(|_| !self.uses_radio || kind != role) {
+        if let Some((node, station)) = station.filter(|_| !self.uses_radio) {
             let (name, channel) =
                 (network.name(node), &network.channels[station.channel as usize].name);
             let cause = format!(
@@ -125,8 +146,8 @@ impl<'a> Setup<'a> {
         let program = Program {
             service_time: service_time.transpose()?.flatten().unwrap_or_default(),
             service_queue: service_queue.transpose()?.flatten().unwrap_or(SERVICE_QUEUE) as usize,
-            takes_load: self.takes_load && kind == role,
-            takes_corrupt: self.takes_corrupt && kind == role,
+            takes_load: self.takes_load,
+            takes_corrupt: self.takes_corrupt,
             kind: self.cohort.kind.clone(),
             role: self.cohort.role.clone(),
             label: self.cohort.settings.get("label")?,
@@ -199,6 +220,11 @@ impl<'a> Setup<'a> {
     /// Lets the `get` command reach these nodes, though their kind reads no workload.
     pub fn accept_get(&mut self) {
         self.takes_get = true;
+    }
+
+    /// Whether the kind, or that of its role, has called [`Self::accept_get`].
+    pub(crate) fn takes_get(&self) -> bool {
+        self.takes_get
     }
 
     /// Another name for [`Self::accept_get`].

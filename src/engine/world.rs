@@ -2,11 +2,11 @@
 
 use std::{collections::BTreeMap, rc::Rc, sync::Arc};
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{
-    Arrival, CapturedFrame, Direction, Event, Face, MediumState, Model, NetworkState, NodeId,
-    Output, Partitioning, Path, StationSetup,
+    Arrival, CapturedFrame, Direction, Event, Face, GetResult, MediumState, Model, NetworkState,
+    NodeId, Output, Partitioning, Path, StationSetup,
     delivery::Delivery,
     downtime::Downtime,
     exchange::Payload,
@@ -167,6 +167,12 @@ pub(super) struct World {
     pub(super) return_delays: Vec<Span>,
     /// The reason that the node being polled gave when it aborted the run.
     pub(super) abort_reason: Option<String>,
+    /// The result of a `get` that a node has closed at this time, and has yet to reply about.
+    pub(super) held_result: Option<(Time, NodeId, GetResult)>,
+    /// The outside programs that have sent a malformed frame, each as its node and any face.
+    pub(super) malformed_senders: FxHashSet<(NodeId, Option<Face>)>,
+    /// Whether tasks are being dropped because the run is over, rather than by a crash.
+    pub(super) is_over: bool,
 }
 
 impl World {
@@ -230,6 +236,9 @@ impl World {
             departures: Vec::new(),
             return_delays: vec![Span::ZERO; partitioning.count()],
             abort_reason: None,
+            held_result: None,
+            malformed_senders: FxHashSet::default(),
+            is_over: false,
             model: model.clone(),
             partitioning,
         };

@@ -14,7 +14,7 @@ use bytes::Bytes;
 use super::{InputError, Place, decode_text};
 use crate::units::ByteSize;
 
-const MAX_DATA_FILE: ByteSize = ByteSize(1 << 30);
+pub(crate) const MAX_DATA_FILE: ByteSize = ByteSize(1 << 30);
 
 /// A file that a setting named, read whole.
 #[derive(Debug, Clone)]
@@ -135,6 +135,11 @@ impl Files {
         let bytes = kept.entry(saved.clone()).or_insert(bytes).clone();
         let place = Place::named(path.display().to_string());
         Ok((DataFile { place, bytes }, saved))
+    }
+
+    /// The folder against which the topology's relative paths are resolved.
+    pub(super) fn folder(&self) -> &Path {
+        self.folder.as_deref().unwrap_or(Path::new(""))
     }
 
     pub(crate) fn hashes(&self) -> BTreeMap<String, String> {

@@ -50,6 +50,18 @@ impl Item {
         }
     }
 
+    /// Makes every key under this item valid.
+    pub(super) fn accept_all(&self) {
+        match &self.value {
+            Value::Scalar(_) => {}
+            Value::Array(items) => items.iter().for_each(Self::accept_all),
+            Value::Table(table) => {
+                table.asked.borrow_mut().extend(table.entries.keys().cloned());
+                table.entries.values().for_each(Self::accept_all);
+            }
+        }
+    }
+
     /// Returns an error for the first key under this item that no reader asked for and for which
     /// `suspect` returns true.
     pub(super) fn find_unread(

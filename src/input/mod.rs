@@ -23,7 +23,7 @@ pub(crate) use document::{Document, Origin};
 pub use error::{InputError, Place};
 pub(crate) use escape::printable;
 pub use files::DataFile;
-pub(crate) use files::Files;
+pub(crate) use files::{Files, MAX_DATA_FILE};
 pub use settings::Settings;
 pub(crate) use suggest::{did_you_mean, unknown};
 pub(crate) use table::{Row, Table, TimeReader, find_by_hints, is_same_name, title_words};

@@ -1,11 +1,13 @@
 //! The view through which a reader asks a table for its keys.
 
-use std::{fmt, ops::RangeInclusive};
+use std::{fmt, ops::RangeInclusive, path::Path};
 
 use super::{
     DataFile, Files, FromSetting, InputError, Place, Scalar,
     item::{Item, Table, Value, join},
-    narrow, unknown,
+    narrow,
+    suggest::is_typo,
+    unknown,
 };
 
 /// One table of a topology, such as `[nodes.es]`.
@@ -196,6 +198,45 @@ impl<'a> Settings<'a> {
             .map_err(|cause| self.error(key, cause))?;
         item.saved_as.replace(Some(saved_as));
         Ok(Some(file))
+    }
+
+    /// The folder against which a relative path in `key` is resolved. That is the topology's, unless
+    /// an override set the key.
+    pub(crate) fn folder_of(&self, key: &str) -> &'a Path {
+        self.find(key).and_then(|(_, item)| item.folder.as_deref()).unwrap_or(self.files.folder())
+    }
+
+    /// Every key that is set, with its value. This does not make the keys valid.
+    pub(crate) fn to_toml(&self) -> toml::Table {
+        let entries = self.layers.iter().rev().flat_map(|(_, table)| &table.entries);
+        entries.map(|(key, item)| (key.clone(), item.to_toml())).collect()
+    }
+
+    /// Whether the key is set, and no reader has asked for it so far.
+    pub(crate) fn is_unread(&self, key: &str) -> bool {
+        let mut tables = self.layers.iter().map(|(_, table)| table);
+        tables.any(|table| table.entries.contains_key(key) && !table.asked.borrow().contains(key))
+    }
+
+    /// Makes the keys valid that no reader has asked for. Returns a warning for each of them that
+    /// looks like a typo for a key that a reader found missing.
+    pub(crate) fn accept_rest(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        for (path, table) in &self.layers {
+            for (key, item) in &table.entries {
+                if !table.asked.borrow_mut().insert(key.clone()) {
+                    continue;
+                }
+                item.accept_all();
+                let asked = table.asked.borrow();
+                let mut missing = asked.iter().take(200).filter(|other| !self.contains(other));
+                warnings.extend(missing.find(|other| is_typo(key, other)).map(|meant| {
+                    let (place, path) = (&item.place, join(path, key));
+                    format!("{place}: only the program reads `{path}`; did you mean `{meant}`?")
+                }));
+            }
+        }
+        warnings
     }
 
     /// Creates an error about `key`, located at its line, or at the table's if it is not set.

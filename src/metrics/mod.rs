@@ -4,6 +4,7 @@
 //! So names can be checked before the run, and recording is an addition in a flat array.
 
 mod histogram;
+mod named;
 mod schema;
 mod tally;
 

@@ -1,6 +1,6 @@
 //! Raw recorded values, and the named metrics that are computed from them.
 
-use std::fmt;
+use std::{collections::BTreeMap, fmt};
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
@@ -69,6 +69,9 @@ pub(crate) struct Tally {
     pub(crate) histograms: Vec<Distribution>,
     /// The time after the warm-up that the tally covers.
     pub(crate) measured: Span,
+    /// What programs have counted by name, keyed by the node's index and the name. In the totals,
+    /// the index is 0, and a name that some layout declares has been added to its counter instead.
+    pub(crate) named: BTreeMap<(usize, String), u64>,
 }
 
 impl Tally {
@@ -77,7 +80,23 @@ impl Tally {
             counters: vec![0; counters],
             histograms: vec![Distribution::default(); histograms],
             measured: Span::ZERO,
+            named: BTreeMap::new(),
         }
+    }
+
+    pub(crate) fn add_named(&mut self, node: usize, name: &str, amount: u64) {
+        let count = self.named.entry((node, name.to_owned())).or_default();
+        *count = count.saturating_add(amount);
+    }
+
+    fn merge_named(&mut self, other: &Self) {
+        other.named.iter().for_each(|((node, name), count)| self.add_named(*node, name, *count));
+    }
+
+    /// Adds what one node has counted by name to its figures.
+    fn add_named_to(&self, figures: &mut Figures, node: usize) {
+        let own = self.named.range((node, String::new())..(node + 1, String::new()));
+        figures.extend(own.map(|((_, name), count)| (name.clone(), Figure::Count(*count))));
     }
 
     /// Adds a tally of the same shape.
@@ -88,6 +107,7 @@ impl Tally {
         for (mine, theirs) in self.histograms.iter_mut().zip(&other.histograms) {
             mine.merge(theirs);
         }
+        self.merge_named(other);
     }
 }
 
@@ -168,6 +188,14 @@ impl Schema {
                 totals.counters[*total] = totals.counters[*total].wrapping_add(sum);
             }
         }
+        for ((_, name), count) in &packed.named {
+            match self.totals.metrics.get(name) {
+                Some((Source::Count(index), _)) => {
+                    totals.counters[*index] = totals.counters[*index].saturating_add(*count);
+                }
+                _ => totals.add_named(0, name, *count),
+            }
+        }
         totals
     }
 
@@ -188,15 +216,15 @@ impl Schema {
             let sums = &mut all.histograms[offsets.histograms as usize..][..size[1]];
             sums.iter_mut().zip(&mut histograms).for_each(|(sum, spans)| sum.merge(spans));
         }
+        all.merge_named(packed);
     }
 
     pub(crate) fn node_figures(&self, nodes: &Tally, node: usize) -> Figures {
         let offsets = self.node_offsets[node];
-        self.part(offsets).layout.figures(
-            nodes,
-            (offsets.counters, offsets.histograms),
-            Visibility::Main,
-        )
+        let start = (offsets.counters, offsets.histograms);
+        let mut figures = self.part(offsets).layout.figures(nodes, start, Visibility::Main);
+        nodes.add_named_to(&mut figures, node);
+        figures
     }
 
     /// The run's total metrics, with or without the detail metrics.
@@ -209,6 +237,7 @@ impl Schema {
             let constants = self.totals.constants().filter(|constant| constant.2 == visibility);
             figures.extend(constants.map(|(name, value, _)| (name.into(), Figure::Real(value))));
         }
+        totals.add_named_to(&mut figures, 0);
         figures
     }
 

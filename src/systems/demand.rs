@@ -4,7 +4,7 @@
 use smallvec::SmallVec;
 
 use crate::{
-    engine::{Context, NodeId, Request, Setup, TimerId},
+    engine::{Context, NodeId, Request, Served, Setup, TimerId},
     input::InputError,
     metrics::{Counter, Requests},
     units::{Span, Time},
@@ -43,7 +43,14 @@ pub(super) fn verify(context: &Context, corrupt: Counter, id: u64, bytes: &[u8])
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Verdict {
     size: usize,
-    is_intact: bool,
+    pub(super) is_intact: bool,
+}
+
+impl Verdict {
+    /// Describes the content for a reply. `source` is the kind of cache, or the origin.
+    pub(super) fn served(self, source: &str, nodes: impl IntoIterator<Item = NodeId>) -> Served {
+        Served { source: source.into(), nodes: Vec::from_iter(nodes), is_intact: self.is_intact }
+    }
 }
 
 impl std::fmt::Display for Verdict {

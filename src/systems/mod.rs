@@ -6,6 +6,7 @@ mod demand;
 pub(crate) mod edge;
 #[cfg(test)]
 pub(crate) mod example;
+pub(crate) mod external;
 pub(crate) mod leo;
 pub mod ndn;
 mod recent_peak;

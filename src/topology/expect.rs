@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::{
-    engine::{Model, NodeId},
+    engine::{EXTERNAL, Model, NodeId},
     input::{InputError, Settings, unknown},
     metrics::{Figure, Figures},
 };
@@ -96,8 +96,15 @@ pub(super) fn resolve(name: &str, model: &Model) -> Result<(Option<NodeId>, Stri
             (Some(node), metric, schema.node_figures(&schema.empty_tally(), node.index()))
         }
     };
-    match known.contains_key(metric) {
+    // Any program may add to a count that the topology declares.
+    let is_program = node.is_some_and(|node| model.program(node).kind == EXTERNAL);
+    match known.contains_key(metric) || is_program && schema.is_count(metric) {
         true => Ok((node, metric.to_owned())),
-        false => Err(unknown("metric", metric, known.keys().map(String::as_str))),
+        false => {
+            let has_program = model.programs.iter().any(|program| program.kind == EXTERNAL);
+            let hint =
+                if has_program { "; a program declares its totals in `metrics`" } else { "" };
+            Err(unknown("metric", metric, known.keys().map(String::as_str)) + hint)
+        }
     }
 }

@@ -1,11 +1,17 @@
 //! Reading the nodes that talk to outside programs: their listening addresses, or the recordings
 //! that replace those programs.
 
-use super::{Capability, Registry, external_node};
+use std::time::Duration;
+
+use super::{
+    Capability, Programs, Registry,
+    programs::{PATIENCE, read_patience},
+};
 use crate::{
-    engine::{CapturedFrame, Cohort, Face, Network, NodeId, Path},
+    engine::{CapturedFrame, Cohort, EXTERNAL, Face, Network, NodeId, Path},
     input::{Address, DataFile, InputError, Place, Settings},
-    wire::pcapng,
+    process::CommandLine,
+    wire::{answers, pcapng},
 };
 
 /// The maximum number of links of an external node, whose peers' names must fit in one envelope.
@@ -19,6 +25,16 @@ pub(crate) struct External {
     /// The name of its table under `[nodes]`.
     pub(crate) table: String,
     pub(crate) feed: FrameSource,
+    pub(crate) startup: Startup,
+}
+
+/// How the program that connects to a node comes to run.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Startup {
+    /// The program that the run starts, unless the user starts it.
+    pub(crate) command: Option<CommandLine>,
+    /// How long the run waits for the connection before it goes on, if it waits.
+    pub(crate) wait: Option<Duration>,
 }
 
 #[derive(Debug, Clone)]
@@ -29,22 +45,55 @@ pub(crate) enum FrameSource {
     Recorded(Vec<CapturedFrame>),
 }
 
+/// Returns the nodes that have sockets, and the programs that run on the virtual clock.
 pub(super) fn read(
     cohorts: &[Cohort<'_>],
     network: &Network,
     registry: &Registry,
-) -> Result<Vec<External>, InputError> {
-    let mut externals = Vec::new();
+    warnings: &mut Vec<String>,
+) -> Result<(Vec<External>, Programs), InputError> {
+    let (mut externals, mut programs) = (Vec::new(), Programs::default());
     for cohort in cohorts {
         let (settings, is_router) =
             (&cohort.settings, registry.can(&cohort.kind, Capability::AcceptsFaces));
-        if !is_router && cohort.kind != external_node::KIND {
+        if !is_router && cohort.kind != EXTERNAL {
             continue;
         }
-        // A recording needs no socket, so its addresses are not resolved.
-        let (recording, _) = (settings.file("replay")?, settings.has("listen"));
-        let addresses =
-            if recording.is_some() { Vec::new() } else { read_addresses(settings, is_router)? };
+        // A recording needs no socket and no program, so these keys are valid but are not used.
+        let [listens, has_command, ..] =
+            ["listen", "command", "folder", "patience", "await_connection"]
+                .map(|it| settings.has(it));
+        let mut recording = settings.file("replay")?;
+        if recording.is_some() && has_command && registry.allows_commands() {
+            let cause = format!(
+                "`replay` takes the program's place. To start it, add: --set nodes.{}.replay=",
+                cohort.name
+            );
+            warnings.extend(settings.unused(&["command"], &cause));
+        }
+        if let Some(file) = recording.take_if(|file| answers::is_recording(&file.bytes)) {
+            if !is_router {
+                programs.add_recording(cohort, &file, network)?;
+            }
+            continue;
+        }
+        let (mut addresses, mut startup) = (Vec::new(), Startup::default());
+        if recording.is_none() && has_command && !listens && is_router {
+            let cause = "a router starts a program only to let it connect, so it needs `listen`; \
+                         to put the program in the router's place, set kind = \"external\"";
+            return Err(settings.error("command", cause));
+        } else if recording.is_none() {
+            let command = programs.read_command(cohort, registry)?;
+            if let Some(command) = command.clone().filter(|_| !listens) {
+                programs.add_command(cohort, command)?;
+                continue;
+            }
+            addresses = read_addresses(settings, is_router)?;
+            let patience = read_patience(settings)?;
+            let patience = patience.unwrap_or(if has_command { PATIENCE } else { Duration::MAX });
+            let wait = settings.get_or("await_connection", has_command)?.then_some(patience);
+            startup = Startup { command, wait };
+        }
         if let Some(address) =
             addresses.iter().find(|address| cohort.nodes.len() > 1 && !address.is_any_port())
         {
@@ -66,16 +115,22 @@ pub(super) fn read(
                 }
                 None => FrameSource::Live(addresses.clone(), settings.place_of("listen")),
             };
-            externals.push(External { node, is_router, table: cohort.name.clone(), feed });
+            externals.push(External {
+                node,
+                is_router,
+                table: cohort.name.clone(),
+                feed,
+                startup: startup.clone(),
+            });
         }
     }
-    Ok(externals)
+    Ok((externals, programs))
 }
 
 fn read_addresses(settings: &Settings<'_>, is_router: bool) -> Result<Vec<Address>, InputError> {
     let addresses = settings.list::<Address>("listen")?.unwrap_or_default();
     if addresses.is_empty() && !is_router {
-        let cause = "an external node needs listen = \"tcp://127.0.0.1:7000\" (or quic://), or a recording in `replay`";
+        let cause = "an external node needs listen = \"tcp://127.0.0.1:7000\" (or quic://), a program in `command`, or a recording in `replay`";
         return Err(settings.table_error(cause));
     }
     for address in &addresses {

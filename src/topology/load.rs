@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     builtin::SYSTEMS,
-    engine::{Cohort, Draft, Model, Setup, Shared, net_layout},
+    engine::{Cohort, Draft, EXTERNAL, Model, Setup, Shared},
     input::{Document, Files, InputError, Place, Settings},
     metrics::Schema,
     units::{Span, Time},
@@ -62,10 +62,19 @@ fn read(name: &str, document: &Document, registry: &Registry) -> Result<Scenario
     channels::read(&root, seed, &cohorts, &mut network, &mut warnings)?;
     warnings.extend(links::unlinked(&network));
     let outages = outages::read(&root, &mut network, (warmup, duration), &mut warnings)?;
-    let externals = external::read(&cohorts, &network, registry)?;
+    let (externals, outside_programs) =
+        external::read(&cohorts, &network, registry, &mut warnings)?;
+    let outside_programs = Arc::new(outside_programs);
+    shared.insert(outside_programs.clone());
+    let is_on_stdio = |cohort: &Cohort<'_>| outside_programs.on_stdio.contains_key(&cohort.name);
+    let has_outside_programs = !externals.is_empty() || !outside_programs.on_stdio.is_empty();
     let pins = nodes::read_pins(&cohorts, &network)?;
     for cohort in &mut cohorts {
-        if registry.kind(&cohort.role).is_ok_and(|kind| kind.is_client) {
+        // A program that has no role is a client if it has a workload.
+        let has_workload = ["rate", "trace"].iter().any(|key| cohort.settings.contains(key));
+        if registry.kind(&cohort.role).is_ok_and(|kind| kind.is_client)
+            || cohort.role == EXTERNAL && is_on_stdio(cohort) && has_workload
+        {
             let workload = Workload::read(
                 &cohort.settings,
                 cohort.nodes.len(),
@@ -91,7 +100,7 @@ fn read(name: &str, document: &Document, registry: &Registry) -> Result<Scenario
         // An external node keeps the settings and the routes of the kind whose role it takes.
         if cohort.role != cohort.kind {
             (kind(&cohort.role)?.configure)(&mut setup)?;
-            *setup.metrics() = net_layout();
+            setup.forget_role();
         }
         behaviours.push((kind(&cohort.kind)?.configure)(&mut setup)?);
         let (program, layout) = setup.finish()?;
@@ -105,11 +114,21 @@ fn read(name: &str, document: &Document, registry: &Registry) -> Result<Scenario
     };
     if draft.cohorts.iter().any(fetches)
         && programs.iter().all(|program| program.prefixes.is_empty())
-        && externals.is_empty()
+        && !has_outside_programs
     {
         warnings.push(
             "there is no origin, so a request that no cache can serve waits and then fails".into(),
         );
+    }
+    for cohort in draft.cohorts.iter().filter(|cohort| is_on_stdio(cohort)) {
+        for name in cohort.settings.list::<String>("metrics")?.unwrap_or_default() {
+            schema.declare_named(&name).map_err(|cause| cohort.settings.error("metrics", cause))?;
+        }
+        warnings.extend(cohort.settings.accept_rest());
+    }
+    if let Some(cohort) = draft.cohorts.iter().find(|cohort| cohort.settings.is_unread("command")) {
+        let cause = "to put a program in this node's place, also set kind = \"external\"";
+        return Err(cohort.settings.error("command", cause));
     }
     program_of.iter().for_each(|program| schema.add_node(layouts[*program as usize]));
 
@@ -128,10 +147,12 @@ fn read(name: &str, document: &Document, registry: &Registry) -> Result<Scenario
         program_of,
     };
     // An outside program may act as an origin, so this check would give false warnings.
-    if externals.is_empty() {
+    if !has_outside_programs {
         warnings.extend(lints::clients_without_origin(&model, registry));
     }
     warnings.extend(SYSTEMS.iter().flat_map(|system| system.warnings(&model)));
+    let mut resolved = document.to_toml();
+    outside_programs.set_folders(&mut resolved);
     Ok(Scenario {
         name: name.to_owned(),
         schedule: schedule::read(&root, &model, &mut warnings)?,
@@ -139,10 +160,11 @@ fn read(name: &str, document: &Document, registry: &Registry) -> Result<Scenario
         model: Arc::new(model),
         behaviours: behaviours.into(),
         externals,
+        programs: outside_programs,
         interval,
         shared,
         pins,
-        resolved: document.to_toml(),
+        resolved,
         files: document.files.kept(),
         file_hashes: document.files.hashes(),
         warnings,

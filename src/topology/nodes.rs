@@ -1,8 +1,8 @@
 //! Reading `[nodes]`.
 
-use super::{GroupSize, Registry, external_node};
+use super::{GroupSize, Registry};
 use crate::{
-    engine::{Cohort, Network, NodeId},
+    engine::{Cohort, EXTERNAL, Network, NodeId},
     input::{InputError, Settings, did_you_mean},
 };
 
@@ -85,6 +85,7 @@ pub(super) fn read<'a>(
 
 fn count_of(group: &Settings<'_>, counts: &[GroupSize]) -> Result<Option<u64>, InputError> {
     let (given, kind) = (group.within("count", 1..=MAX_NODES)?, group.get::<String>("kind")?);
+    let kind = if kind.as_deref() == Some(EXTERNAL) { group.get("role")? } else { kind };
     match counts.iter().find(|size| kind.as_deref() == Some(size.kind)) {
         Some(GroupSize { table, .. }) if given.is_some() => {
             Err(group.error("count", format!("[{table}] decides how many of this kind there are")))
@@ -118,7 +119,7 @@ fn cohort<'a>(
 ) -> Result<Cohort<'a>, InputError> {
     let kind: String = settings.require("kind", "\"edge-server\"")?;
     registry.kind(&kind).map_err(|cause| settings.error("kind", cause))?;
-    let role = match kind == external_node::KIND {
+    let role = match kind == EXTERNAL {
         true => settings.get_or("role", group_role.unwrap_or(&kind).to_owned())?,
         false => kind.clone(),
     };

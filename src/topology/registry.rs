@@ -4,7 +4,6 @@ use std::{fmt, sync::Arc};
 
 use indexmap::IndexMap;
 
-use super::external_node;
 use crate::{
     builtin::SYSTEMS,
     cache::{Capacity, Policies, Policy},
@@ -43,14 +42,14 @@ pub struct Registry {
     kinds: IndexMap<String, Kind>,
     capabilities: Vec<(&'static str, Capability)>,
     pub(super) policies: Policies,
+    allows_commands: bool,
 }
 
 impl Default for Registry {
     fn default() -> Self {
         let (kinds, capabilities, policies) = Default::default();
-        let empty = Self { kinds, capabilities, policies };
-        let registry = SYSTEMS.iter().fold(empty, |registry, system| system.register(registry));
-        registry.with_kind(external_node::KIND, external_node::configure)
+        let empty = Self { kinds, capabilities, policies, allows_commands: false };
+        SYSTEMS.iter().fold(empty, |registry, system| system.register(registry))
     }
 }
 
@@ -92,6 +91,18 @@ impl Registry {
     ) -> Self {
         self.policies.add(name, make);
         self
+    }
+
+    /// Lets topologies start the programs that their `command` keys name, as `--allow-commands`
+    /// does. Without this, such a topology does not load.
+    #[must_use]
+    pub fn allow_commands(mut self) -> Self {
+        self.allows_commands = true;
+        self
+    }
+
+    pub(crate) fn allows_commands(&self) -> bool {
+        self.allows_commands
     }
 
     pub(crate) fn with_capability(mut self, kind: &'static str, capability: Capability) -> Self {

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, sync::Arc};
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use super::{Expectation, External, Scheduled, expect};
+use super::{Expectation, External, Programs, Scheduled, expect};
 use crate::{
     engine::{Behaviour, Executable, Model, Network, Shared},
     units::{Span, Time},
@@ -30,6 +30,7 @@ pub struct Scenario {
     pub(crate) schedule: Vec<Scheduled>,
     pub(crate) expectations: Vec<Expectation>,
     pub(crate) externals: Vec<External>,
+    pub(crate) programs: Arc<Programs>,
     /// The time between two rows of the timeline.
     pub(crate) interval: Span,
     pub(crate) shared: Shared,

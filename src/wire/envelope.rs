@@ -125,7 +125,7 @@ impl Envelope {
         &self.payload
     }
 
-    pub(super) fn fields(&self) -> &[u8] {
+    pub(crate) fn fields(&self) -> &[u8] {
         &self.head[FIELDS..self.head.len() - CRC_LEN]
     }
 

@@ -44,7 +44,7 @@ fn message_types() -> impl Iterator<Item = &'static MessageType> + Clone {
 }
 
 /// The JSON `type` of an envelope of unknown kind.
-pub(super) const OTHER: &str = "envelope";
+pub(crate) const OTHER: &str = "envelope";
 
 pub(super) fn message_names() -> impl Iterator<Item = &'static str> + Clone {
     message_types().map(|kind| kind.name)
@@ -158,9 +158,14 @@ pub(crate) fn parse_hex(text: &str) -> Result<Frame, String> {
 
 /// Builds a frame from JSON. This is the inverse of [`describe`].
 pub(crate) fn build(text: &str) -> Result<Frame, String> {
-    let mut object: Object = serde_json::from_str(text).map_err(|error| {
+    let object = serde_json::from_str(text).map_err(|error| {
         format!("{error}; expected an object such as {{\"type\":\"interest\",\"name\":\"/a\"}}")
     })?;
+    build_from(object)
+}
+
+/// Like [`build`], for JSON that is parsed already.
+pub(crate) fn build_from(mut object: Object) -> Result<Frame, String> {
     let Some(Value::String(name)) = object.shift_remove("type") else {
         return Err("`type` must be set to a string such as \"interest\" or \"query\"".into());
     };

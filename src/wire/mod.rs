@@ -3,6 +3,7 @@
 //!
 //! `docs/wire.md` describes each of them byte by byte.
 
+pub(crate) mod answers;
 mod envelope;
 pub mod face;
 mod filter;

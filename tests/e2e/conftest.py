@@ -32,6 +32,13 @@ def cachemu() -> Program:
     return Program.find("debug")
 
 
+@pytest.fixture
+def python_package(cachemu: Program, monkeypatch: pytest.MonkeyPatch) -> None:
+    """Lets child processes import the checkout's package, and makes it use the tested program."""
+    monkeypatch.setenv("PYTHONPATH", str(ROOT / "python"))
+    monkeypatch.setenv("CACHEMU", cachemu.path)
+
+
 # pytest's `tmp_path` does not serve here. It lies in a private folder, which tshark and munged
 # cannot enter, and its name can be too long for a Unix socket.
 @pytest.fixture

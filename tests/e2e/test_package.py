@@ -1,13 +1,16 @@
-"""Tests the published package, and installs the last commit as users do."""
+"""Tests the published crate and the Python wheel, and installs the last commit as users do."""
 
 import json
+import os
+import re
 import subprocess
+import sys
 import tarfile
 from pathlib import Path
 
 import pytest
 
-from support.program import ROOT, TIMEOUT_SECONDS, Program
+from support.program import PROGRAMS, ROOT, TIMEOUT_SECONDS, Program
 
 
 def cargo(*words: str | Path, cwd: Path) -> None:
@@ -52,6 +55,30 @@ def test_the_archive_has_the_studies_and_only_the_rust_tests(unpacked: Path) -> 
 def test_the_archive_compiles(unpacked: Path) -> None:
     command: list[str | Path] = ["cargo", "check", "--locked", "--target-dir", ROOT / "target"]
     assert subprocess.run(command, cwd=unpacked).returncode == 0
+
+
+def test_the_wheel_installs_and_the_examples_of_its_page_pass(folder: Path) -> None:
+    """The wheel is built with the dev profile, so that it can reuse the build of the tests."""
+    maturin = [sys.executable, "-m", "maturin", "build", "--profile", "dev", "--out", str(folder)]
+    subprocess.run(maturin, cwd=ROOT / "python", check=True)
+    [wheel] = folder.glob("*.whl")
+    subprocess.run([sys.executable, "-m", "venv", folder / "venv"], check=True)
+    # The environment is not activated, and nothing in it leads to the checkout.
+    environment = {"PATH": os.defpath}
+
+    def python(*arguments: str | Path) -> str:
+        command = [folder / "venv" / "bin" / "python", *arguments]
+        return subprocess.check_output(command, cwd=folder, env=environment, text=True)
+
+    subprocess.run([folder / "venv" / "bin" / "pip", "install", "-q", wheel, "pytest"], check=True)
+    page = (ROOT / "docs" / "python.md").read_text()
+    examples = dict(re.findall(r"```python\n# (\S+)\n(.*?)```", page, re.DOTALL))
+    for name, text in examples.items():
+        (folder / name).write_text(text)
+    (folder / "server.py").write_text((PROGRAMS / "server.py").read_text())
+    assert "3 passed" in python("-m", "pytest", "test_edge.py")
+    assert "always" in python("compare.py")
+    assert python("-m", "cachemu", "--version").startswith("cachemu ")
 
 
 @pytest.mark.full_install

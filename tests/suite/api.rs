@@ -133,7 +133,10 @@ fn commands_show_in_the_state_the_nodes_and_prometheus() {
     for command in ["down es1", "crash es2", "cut es3 -> user", "get user 5"] {
         assert_eq!(api.command(command).1["time_s"], 2.0);
     }
-    assert_eq!(api.command("step 250ms"), (200, json!({"time_s": 2.25, "output": ""})));
+    assert_eq!(
+        api.command("step 250ms"),
+        (200, json!({"time_s": 2.25, "output": "", "data": {}, "ended": false}))
+    );
     let state = api.get("/api/state");
     assert_eq!(
         [&state["clock"], &state["metrics"]["edge.completed"]],

@@ -19,7 +19,12 @@ const SKIPPED_LINES: &[(&str, &str)] = &[
     ("cargo ", "it builds the project"),
     ("CACHEMU_LAW_", "it builds the project and runs its tests"),
     ("apt install ", "it needs root and the network"),
-    ("pip install ", "it needs Python; tests/e2e/test_python_server.py runs the server"),
+    ("pip install ", "it needs Python; tests/e2e has the server and the wheel"),
+    ("cachemu run edge --allow-commands ", "it needs Python; tests/e2e/test_programs.py runs it"),
+    (
+        "cachemu wire check --role edge-server -",
+        "it needs Python; see tests/e2e/test_wire_check.py",
+    ),
     ("wireshark ", "it needs Wireshark; tests/e2e/test_capture.py runs the dissector"),
     ("URL=$(jq ", "it needs jq; api.rs reads the same file"),
     ("curl ", "it needs curl; api.rs makes the same request"),
@@ -385,7 +390,7 @@ fn the_snippets_of_topologies_and_studies_run() {
             let mut whole = base.clone();
             merge_tables(&mut whole, part.clone());
             runner.work_dir.write("snippet.toml", whole.to_string());
-            let ended = runner.work_dir.run("check snippet.toml");
+            let ended = runner.work_dir.run("check snippet.toml --allow-commands");
             errors.push(ended.stderr);
             ended.code == Some(0)
         };
@@ -395,6 +400,8 @@ fn the_snippets_of_topologies_and_studies_run() {
             errors.join("\n")
         );
         match () {
+            // The reader's own program is not there to be started.
+            () if snippet.contains("command = ") => {}
             // Expectations describe the whole run, so this run is not shortened.
             () if part.contains_key("expect") => {
                 drop(runner.work_dir.run("run snippet.toml").expect(0))

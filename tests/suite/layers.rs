@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::imports::{ROOT, SourceTree};
 
 /// The systems that each may use besides itself and the helpers that lie beside them.
-const SYSTEMS: [(&str, &[&str]); 7] = [
+const SYSTEMS: [(&str, &[&str]); 8] = [
     ("ndn", &[]),
     ("edge", &["ndn"]),
     ("leo", &["ndn"]),
@@ -14,6 +14,7 @@ const SYSTEMS: [(&str, &[&str]); 7] = [
     ("d2d", &["edge", "ndn"]),
     ("village", &["d2d"]),
     ("synthetic", &[]),
+    ("external", &["ndn"]),
 ];
 
 /// Words that belong to one system or medium. NDN's packet format is part of the core, because it

@@ -92,6 +92,8 @@ struct OutboundQueue {
     queue: mpsc::UnboundedSender<(Bytes, OwnedSemaphorePermit)>,
     capacity: Arc<Semaphore>,
     _open: DropGuard,
+    /// Cancelling this token ends the connection without a warning.
+    dismissed: CancellationToken,
 }
 
 /// The connections of outside programs to one node.
@@ -103,6 +105,8 @@ pub(super) struct ConnectionTable {
     queues: Mutex<BTreeMap<Face, OutboundQueue>>,
     free_slots: Arc<Semaphore>,
     serial: AtomicU32,
+    /// The number of connections that have been ready for frames, whether or not they still are.
+    pub(super) connections_made: AtomicU32,
     credit: Arc<Semaphore>,
     deliver: Arc<dyn Fn(Inbound) + Send + Sync>,
 }
@@ -136,6 +140,7 @@ impl ConnectionTable {
             queues: Mutex::default(),
             free_slots,
             serial: 0.into(),
+            connections_made: 0.into(),
             credit,
             deliver,
         }
@@ -151,6 +156,11 @@ impl ConnectionTable {
 
     pub(super) fn close_faces(&self) {
         self.queues().retain(|_, _| self.external_node.is_some());
+    }
+
+    /// Ends every connection, as there is no more use for it.
+    pub(super) fn disconnect(&self) {
+        self.queues().values().for_each(|outbound| outbound.dismissed.cancel());
     }
 
     /// Sends to the face `only`, or with `None` to every connection. A connection whose queue is
@@ -195,9 +205,10 @@ impl Session {
         } else {
             MAX_FACE_BACKLOG
         }));
-        table
-            .queues()
-            .insert(*face, OutboundQueue { queue, capacity, _open: open.clone().drop_guard() });
+        let (_open, dismissed) = (open.clone().drop_guard(), CancellationToken::new());
+        let outbound = OutboundQueue { queue, capacity, _open, dismissed: dismissed.clone() };
+        table.queues().insert(*face, outbound);
+        table.connections_made.fetch_add(1, Ordering::Relaxed);
         let role =
             if table.external_node.is_some() { String::new() } else { format!(" as {face}") };
         tracing::info!("{name}: {peer} connected{role}");
@@ -214,6 +225,7 @@ impl Session {
             result = read(&self) => result,
             result = writing => result,
             () = open.cancelled() => Err(DropReason::QueueClosed),
+            () = dismissed.cancelled() => Ok(()),
         };
         table.queues().remove(face);
         if table.external_node.is_none() {
@@ -224,6 +236,7 @@ impl Session {
             });
         }
         match &result {
+            _ if dismissed.is_cancelled() => tracing::debug!("{name}: disconnected {peer}"),
             Ok(()) => tracing::info!("{name}: {peer} disconnected"),
             Err(cause) => tracing::warn!("{name}: dropped {peer}: {cause}"),
         }

@@ -38,18 +38,19 @@ impl Listeners {
         Self { endpoints: Vec::new(), socket_files: Vec::new(), runtime }
     }
 
-    /// Starts to accept a node's connections on `address`, and returns the address that was bound.
+    /// Starts to accept a node's connections on `address`, and returns the address that was bound. For
+    /// QUIC it also returns the fingerprint of the certificate.
     pub(super) fn listen(
         &mut self,
         address: &Address,
         table: &Arc<ConnectionTable>,
-    ) -> io::Result<Address> {
-        let mut detail = String::new();
+    ) -> io::Result<(Address, Option<quic::Fingerprint>)> {
+        let mut certificate = None;
         let bound = match *address {
             Address::Quic(socket) => {
                 let (endpoint, fingerprint) =
                     quic::listen(socket, ALPN, quic::Traffic::Face(Some(2 * STALL_TIMEOUT)))?;
-                detail = format!(" with certificate SHA-256 {fingerprint}");
+                certificate = Some(fingerprint);
                 self.endpoints.push(endpoint.clone());
                 tokio::spawn(accept_quic(endpoint.clone(), table.clone()));
                 Address::Quic(endpoint.local_addr()?)
@@ -77,12 +78,13 @@ impl Listeners {
             }
         };
         let name = &table.name;
-        tracing::info!("{name} listens on {bound}{detail}");
+        let detail = certificate.map(|hash| format!(" with certificate SHA-256 {hash}"));
+        tracing::info!("{name} listens on {bound}{}", detail.unwrap_or_default());
         if matches!(bound, Address::Tcp(socket) | Address::Udp(socket) | Address::Quic(socket) if !is_local(socket))
         {
             tracing::warn!("anyone who can reach {bound} can send frames into the run at {name}");
         }
-        Ok(bound)
+        Ok((bound, certificate))
     }
 }
 

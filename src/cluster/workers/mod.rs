@@ -11,5 +11,4 @@ mod worker;
 
 pub(crate) use admission::{RunToken, secret};
 pub(crate) use pool::{PoolOptions, WorkerPool};
-pub(crate) use process::TOKEN_VARIABLE;
 pub(crate) use worker::{WorkerOptions, work};

@@ -23,7 +23,6 @@ use tokio::{
 use tokio_util::sync::CancellationToken;
 
 use super::{
-    TOKEN_VARIABLE,
     admission::{CLOSE_ERROR, CLOSE_NORMAL, Hello, Service, WorkerListener, secret},
     messages::{Assignment, Notice, Readiness, Timeouts},
     pipe::{self, Pipe, PipeError},
@@ -38,6 +37,7 @@ use crate::{
         sync::Lookahead,
     },
     engine::Model,
+    process::TOKEN_VARIABLE,
     topology::{Bundle, Scenario},
     wire::internal,
 };
@@ -110,6 +110,7 @@ pub(crate) struct WorkerPool {
     spawner: Spawner,
     options: PoolOptions,
     is_live: bool,
+    starts_programs: bool,
     topology: Bundle,
     model: Arc<Model>,
     pub(in crate::cluster) placement: Placement,
@@ -138,6 +139,7 @@ impl WorkerPool {
             captured: captured.to_vec(),
             options,
             is_live,
+            starts_programs: scenario.programs.starts_any(),
             placement,
             runtime,
         })
@@ -383,16 +385,18 @@ impl Backend for WorkerPool {
     }
 }
 
-/// A worker that was started by hand is told that the run is over, and answers by closing its
-/// connection. The order is repeated if it is lost, which a close from this end would not be.
+/// A worker that was started by hand, or that may have programs to end, is told that the run is
+/// over. It answers by closing its connection. The order is repeated if it is lost, which a close
+/// from this end would not be.
 impl Drop for WorkerPool {
     fn drop(&mut self) {
         let workers = || self.workers.iter().flatten();
-        let by_hand = Vec::from_iter(workers().filter(|worker| worker.process.is_none()));
+        let must_be_told = |worker: &&Worker| worker.process.is_none() || self.starts_programs;
+        let told = Vec::from_iter(workers().filter(must_be_told));
         self.runtime.block_on(async {
             let finish = internal::encode(&Order { arrivals: Vec::new(), job: Job::Finish });
-            by_hand.iter().for_each(|worker| drop(worker.orders.send(finish.clone())));
-            let closes = by_hand.iter().map(|worker| worker.connection.closed());
+            told.iter().for_each(|worker| drop(worker.orders.send(finish.clone())));
+            let closes = told.iter().map(|worker| worker.connection.closed());
             let patience = self.options.timeout.min(Duration::from_secs(5));
             let _ = timeout(patience, futures_util::future::join_all(closes)).await;
         });

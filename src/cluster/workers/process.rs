@@ -12,10 +12,8 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::sync::watch;
 
 use super::RunToken;
+use crate::process::TOKEN_VARIABLE;
 
-/// The environment variable that holds the run's token. An argument would be visible to every user
-/// of the machine.
-pub(crate) const TOKEN_VARIABLE: &str = "CACHEMU_TOKEN";
 /// The files that a controller has open besides one for each worker, with some to spare.
 const OTHER_OPEN_FILES: u64 = 48;
 

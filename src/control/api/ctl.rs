@@ -58,12 +58,16 @@ impl Ctl {
         })
     }
 
-    /// Sends a command, and returns the API's answer, which has `time_s` and `output`.
-    pub(crate) fn command(&self, line: &str) -> Result<Value, CtlError> {
+    /// Sends a command, and returns the API's answer, which has `time_s`, `output` and `data`.
+    /// `wait_s` replaces the usual limit on the wait for a `get`.
+    pub(crate) fn command(&self, line: &str, wait_s: Option<f64>) -> Result<Value, CtlError> {
         let unreachable = |cause: &dyn std::fmt::Display| {
             CtlError::Unreachable(format!("the run at {}: {cause}", self.0.url))
         };
-        let (status, body) = self.post(line).map_err(|error| unreachable(&error))?;
+        // A run of an earlier release would refuse the member, so it is sent only when it is needed.
+        let mut order = json!({"command": line});
+        wait_s.inspect(|wait_s| order["wait_s"] = json!(wait_s));
+        let (status, body) = self.post(&order).map_err(|error| unreachable(&error))?;
         let cause = body["error"].as_str().unwrap_or_default();
         match status {
             StatusCode::OK => Ok(body),
@@ -74,7 +78,7 @@ impl Ctl {
         }
     }
 
-    fn post(&self, line: &str) -> Result<(StatusCode, Value), Box<dyn std::error::Error>> {
+    fn post(&self, order: &Value) -> Result<(StatusCode, Value), Box<dyn std::error::Error>> {
         // The token must reach only the run, so proxies and redirects are off. The API is plain
         // HTTP, for which ureq needs no crypto provider.
         let agent: Agent = Agent::config_builder()
@@ -89,7 +93,7 @@ impl Ctl {
             .post(format!("http://{host}/api/command"))
             .header(header::AUTHORIZATION, format!("Bearer {}", self.0.token))
             .header(header::CONTENT_TYPE, "application/json")
-            .send(json!({"command": line}).to_string())
+            .send(order.to_string())
             .map_err(without_io_prefix)?;
         // Unlike `Body::read_to_vec`, this has no size limit, which a long answer could exceed.
         let body = response.body_mut().with_config().read_to_vec().map_err(without_io_prefix)?;

@@ -19,9 +19,13 @@ use tokio::sync::broadcast::error::RecvError;
 use super::{ApiContext, ApiError, ApiState, assets, guard::guard, prometheus};
 use crate::{
     builtin::SYSTEMS,
-    control::live::StatusUpdate,
+    control::{
+        CommandError,
+        live::{self, StatusUpdate},
+    },
     engine::{COMMANDS, Channel},
     link::Track,
+    units::Span,
     wire::FrameFilter,
 };
 
@@ -63,15 +67,31 @@ pub(super) fn router(api: Arc<ApiState>) -> Router {
 #[serde(deny_unknown_fields)]
 struct Order {
     command: String,
+    wait_s: Option<f64>,
 }
 
 async fn command(State(api): ApiContext, body: Bytes) -> Result<Json<Value>, ApiError> {
     let not_an_order =
         |error| bad_request(format!("expected {{\"command\": \"down es1\"}}: {error}"));
     let order: Order = serde_json::from_slice(&body).map_err(not_an_order)?;
-    let response = api.run_handle.command(&order.command).await.map_err(ended)?;
-    let response = response.map_err(|error| bad_request(error.to_string()))?;
-    Ok(Json(json!({"time_s": response.at.as_secs_f64(), "output": response.output})))
+    if order.wait_s.is_some_and(|wait_s| !(0.0..=1e9).contains(&wait_s)) {
+        return Err(bad_request("`wait_s` must be from 0 to 1,000,000,000".into()));
+    }
+    let wait = order.wait_s.map(Span::from_secs_f64);
+    let order = live::Order { line: order.command, wait, wants_data: true };
+    let response = api.run_handle.command(order).await.map_err(ended)?;
+    let response = response.map_err(|error| match error {
+        CommandError::Refused(cause) => bad_request(cause),
+        CommandError::Failed(failure) => {
+            ApiError(StatusCode::SERVICE_UNAVAILABLE, format!("the run has ended: {failure}"))
+        }
+    })?;
+    Ok(Json(json!({
+        "time_s": response.at.as_secs_f64(),
+        "output": response.output,
+        "data": response.data,
+        "ended": response.has_ended,
+    })))
 }
 
 async fn topology(State(api): ApiContext) -> Json<Value> {

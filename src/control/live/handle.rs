@@ -5,13 +5,31 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use serde_json::Value;
 use tokio::sync::oneshot;
 
-use crate::{cluster::Inbound, control::CommandError, engine::NodeId, units::Time};
+use crate::{
+    cluster::Inbound,
+    control::CommandError,
+    engine::NodeId,
+    units::{Span, Time},
+};
+
+/// A command, and how its sender wants it answered.
+#[derive(Debug)]
+pub(crate) struct Order {
+    pub(crate) line: String,
+    /// How long `get` and `corrupt` wait for the nodes' replies, if not for the usual time.
+    pub(crate) wait: Option<Span>,
+    pub(crate) wants_data: bool,
+}
 
 /// What a command printed, and when it took effect.
 #[derive(Debug, Clone)]
 pub(crate) struct Response {
     pub(crate) at: Time,
     pub(crate) output: String,
+    /// The same answer for programs. `docs/api.md` describes it.
+    pub(crate) data: Value,
+    /// Whether the run takes no more commands.
+    pub(crate) has_ended: bool,
 }
 
 /// The channel for a command's answer. Dropping it tells the caller that the run has ended.
@@ -19,7 +37,9 @@ pub(super) type Responder = oneshot::Sender<Result<Response, CommandError>>;
 
 #[derive(Debug)]
 pub(super) enum Input {
-    Command(String, Responder),
+    Command(Order, Responder),
+    /// The commands on standard input have ended.
+    EndOfScript,
     Frame(Inbound),
     /// A request to describe these nodes.
     Describe(Vec<NodeId>, oneshot::Sender<Vec<Value>>),
@@ -46,8 +66,15 @@ impl RunHandle {
         answer
     }
 
-    pub(crate) fn command(&self, line: &str) -> oneshot::Receiver<Result<Response, CommandError>> {
-        self.ask(|responder| Input::Command(line.to_owned(), responder))
+    pub(crate) fn command(
+        &self,
+        order: Order,
+    ) -> oneshot::Receiver<Result<Response, CommandError>> {
+        self.ask(|responder| Input::Command(order, responder))
+    }
+
+    pub(crate) fn end_script(&self) {
+        let _ = self.0.send(Input::EndOfScript);
     }
 
     pub(crate) fn describe(&self, nodes: Vec<NodeId>) -> oneshot::Receiver<Vec<Value>> {

@@ -10,7 +10,7 @@ use error::ParseError;
 pub(crate) use rules::RULE_WORDS;
 pub(crate) use table::{COMMANDS, FRAMES, is_fault_command};
 
-use super::{Action, Effect, Links, Model, NodeId, Program};
+use super::{Action, EXTERNAL, Effect, Links, Model, NodeId, Program};
 use crate::units::{Frequency, Span};
 
 #[derive(Debug, Clone, PartialEq)]
@@ -166,6 +166,8 @@ impl Arguments<'_> {
         let (text, content) =
             self.text.rsplit_once(char::is_whitespace).ok_or(ParseError::Usage(self.usage))?;
         let clients = Self { text, ..self }.nodes()?;
+        let needs_no_key = |program: &Program| program.takes_get || program.role != EXTERNAL;
+        self.require(&clients, needs_no_key, "makes no requests unless it has `client = true`")?;
         self.require(&clients, |program| program.takes_get, "makes no requests")?;
         Ok(Action::Get(clients, self.model.catalog.find(content).map_err(ParseError::BadValue)?))
     }

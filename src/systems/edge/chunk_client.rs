@@ -245,7 +245,7 @@ impl<'a> ChunkClient<'a> {
                 Progress::Restored => {
                     counters
                         .inspect(|(successes, _)| context.add(*successes, open.is_measured.into()));
-                    open.complete(context, metrics, None);
+                    open.complete(context, metrics, &self.servers, None);
                     restored = open.lookup.full_content.clone();
                 }
             }
@@ -331,7 +331,7 @@ impl<'a> ChunkClient<'a> {
             match &result {
                 Ok((full_content, source)) => {
                     open.lookup.full_content = Some(full_content.clone());
-                    open.complete(context, metrics, Some(*source));
+                    open.complete(context, metrics, &self.servers, Some(*source));
                 }
                 Err(error) => {
                     let (found, k) = (open.lookup.valid_chunks(), self.cluster.code().k());
@@ -390,7 +390,13 @@ impl<'a> ChunkClient<'a> {
 impl OpenRequest {
     /// Completes the request. The content was fetched from `source` or, if that is `None`, restored
     /// from chunks.
-    fn complete(&mut self, context: &Context, metrics: &Metrics, source: Option<Source>) {
+    fn complete(
+        &mut self,
+        context: &Context,
+        metrics: &Metrics,
+        servers: &[(Port, usize)],
+        source: Option<Source>,
+    ) {
         let (Some(request), Some(full_content)) = (self.request.take(), &self.lookup.full_content)
         else {
             return;
@@ -414,6 +420,13 @@ impl OpenRequest {
             };
             format!("content {id} {source} in {latency:.3} ms: {verdict}")
         };
-        if is_awaited { context.reply(describe()) } else { tracing::debug!("{}", describe()) }
+        if !is_awaited {
+            return tracing::debug!("{}", describe());
+        }
+        let holders = (servers.iter().zip(&self.lookup.answers))
+            .filter(|(_, answer)| source.is_none() && matches!(answer, Answer::Holds { .. }))
+            .map(|((port, _), _)| context.peer(*port));
+        context
+            .reply_served(verdict.served(source.map_or("edge", Source::name), holders), describe());
     }
 }

@@ -10,6 +10,7 @@ mod client_metrics;
 mod cluster;
 mod code;
 mod command;
+mod conformance;
 mod field;
 mod fragmenter;
 mod hashes;

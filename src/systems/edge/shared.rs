@@ -14,9 +14,8 @@ use super::{
 };
 use crate::{
     cache::Capacity,
-    engine::{Cohort, NodeId, Setup},
+    engine::{Cohort, EXTERNAL, NodeId, Setup},
     input::{InputError, Settings},
-    topology::external_node,
     units::{Frequency, Span},
     workload::{Clients, Workload},
 };
@@ -224,7 +223,7 @@ fn cluster_k(
 }
 
 fn too_few_servers(setup: &Setup<'_>, table: &Settings<'_>, k: usize, count: usize) -> InputError {
-    let hint = match setup.cohorts_in_role(external_node::KIND).next() {
+    let hint = match setup.cohorts_in_role(EXTERNAL).next() {
         Some(_) => "; an external node counts only with role = \"edge-server\"",
         None => "",
     };

@@ -5,11 +5,13 @@ use serde_json::Value;
 use super::{
     CLIENT, SERVER, SharedConfig, client,
     command::Command,
+    conformance,
     messages::{Chunk, Miss, Piece, Price, Query, Store},
     server,
 };
 use crate::{
     cli::Subcommand,
+    conformance::Suite,
     control::{Asset, dashboard_files},
     engine::{Model, NodeId, Shared},
     report::{
@@ -50,6 +52,10 @@ impl System for Edge {
                 MessageType::of::<Piece>("piece"),
             ]
         }
+    }
+
+    fn conformance(&self) -> &'static [Suite] {
+        &[conformance::SUITE]
     }
 
     fn topologies(&self) -> &'static [BuiltIn] {

@@ -289,9 +289,11 @@ impl Cell<'_> {
                 (request.is_awaited(), request.complete().as_millis_f64());
             if is_interactive {
                 let (source, path) = (served.source(context), served.names(context));
-                context.reply(format!(
+                let text = format!(
                     "content {content} came from {source} in {latency:.3} ms: {verdict}; path {path}"
-                ));
+                );
+                let kind = if served.is_hit() { "satellite" } else { "origin" };
+                context.reply_served(verdict.served(kind, served.server()), text);
             }
             was_interactive |= is_interactive;
         }

@@ -63,12 +63,12 @@ impl NetworkGenerator for Generator {
         let members = |(kind, count): (&str, usize)| {
             let mut nodes: Vec<_> = cohorts
                 .iter()
-                .filter(|cohort| cohort.kind == kind)
+                .filter(|cohort| cohort.role == kind)
                 .flat_map(|cohort| cohort.nodes.clone())
                 .collect();
             nodes.sort_unstable();
             let cause = format!(
-                "it needs exactly one table in [nodes] with kind = \"{kind}\", and all its members must keep that kind"
+                "it needs exactly one table in [nodes] with kind = \"{kind}\", and all its members must keep that kind, or be external nodes in that role"
             );
             Some(nodes)
                 .filter(|nodes| nodes.len() == count && network.group_size(nodes[0]) == count)
@@ -83,7 +83,7 @@ impl NetworkGenerator for Generator {
             .links
             .iter()
             .for_each(|ends| network.add_link(ends.map(|end| satellites[end as usize])));
-        let gateways = || cohorts.iter().filter(|cohort| cohort.kind == GATEWAY);
+        let gateways = || cohorts.iter().filter(|cohort| cohort.role == GATEWAY);
         let mut stations: Vec<NodeId> = [&satellites[..], &cells, &origins].concat();
         stations.extend(gateways().flat_map(|cohort| &cohort.nodes));
         stations.sort_unstable();

@@ -102,8 +102,13 @@ impl RequestPath {
     }
 
     pub(super) fn source(&self, context: &Context) -> String {
-        let name = self.path.last().map_or("", |end| context.network().name(*end));
+        let name = self.server().map_or("", |end| context.network().name(end));
         if self.is_hit { format!("the cache of {name}") } else { name.to_owned() }
+    }
+
+    /// The satellite or the origin that served the request.
+    pub(super) fn server(&self) -> Option<NodeId> {
+        self.path.last().copied()
     }
 
     pub(super) fn names(&self, context: &Context) -> String {

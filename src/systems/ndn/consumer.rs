@@ -204,7 +204,10 @@ impl Consumer<'_> {
             let (is_awaited, latency) = (request.is_awaited(), request.complete().as_millis_f64());
             let describe =
                 || format!("content {content} came from {source} in {latency:.3} ms: {verdict}");
-            if is_awaited { context.reply(describe()) } else { tracing::debug!("{}", describe()) }
+            match is_awaited {
+                true => context.reply_served(verdict.served(fetched.source.name(), []), describe()),
+                false => tracing::debug!("{}", describe()),
+            }
         }
     }
 }

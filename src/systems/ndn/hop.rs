@@ -66,6 +66,7 @@ impl Hop {
     /// Counts a malformed frame that came from this hop.
     #[cold]
     pub(crate) fn reject(self, context: &Context, cause: &dyn Display) {
-        context.malformed_from(self.name(context), cause);
+        let face = if let Self::Program(face) = self { Some(face) } else { None };
+        context.malformed_from(self.node(context).unwrap_or(context.id()), face, cause);
     }
 }

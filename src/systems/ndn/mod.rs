@@ -1,6 +1,7 @@
 //! Named Data Networking (NDN), which every system uses to reach an origin. A custom node kind
 //! fetches over NDN with an [`Uplink`].
 
+mod conformance;
 pub(crate) mod consumer;
 pub(crate) mod fetch;
 mod holding;

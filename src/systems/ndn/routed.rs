@@ -59,7 +59,7 @@ impl Way {
 
     /// Counts a malformed frame that came by this path.
     pub(crate) fn reject(self, context: &Context, cause: impl std::fmt::Display) {
-        context.malformed_from(context.network().name(self.peer(context)), cause);
+        context.malformed_from(self.peer(context), None, cause);
     }
 }
 

@@ -1,13 +1,14 @@
 //! What Named Data Networking adds to the emulator.
 
 use super::{
-    consumer,
+    conformance, consumer,
     holding::Holding,
     import, kinds, origin, router,
     steering::messages::{RouteAnswer, RouteSearch},
 };
 use crate::{
     cli::Subcommand,
+    conformance::Suite,
     control::{Asset, dashboard_files},
     engine::NodeId,
     report::{
@@ -61,6 +62,10 @@ impl System for Ndn {
                 MessageType::of::<Holding>("holding"),
             ]
         }
+    }
+
+    fn conformance(&self) -> &'static [Suite] {
+        &conformance::SUITES
     }
 
     fn topologies(&self) -> &'static [BuiltIn] {

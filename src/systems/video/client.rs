@@ -13,7 +13,7 @@ use super::{
     viewing::ViewingBehaviour,
 };
 use crate::{
-    engine::{self, Behaviour, Context, Event, Port, Setup, TimerId},
+    engine::{self, Behaviour, Context, Event, Port, Served, Setup, TimerId},
     input::InputError,
     metrics::{Counter, Requests},
     random::Random,
@@ -110,10 +110,10 @@ async fn run(mut context: Context, config: Arc<Config>) {
             Event::Get(stream) if (1..=config.system.streams.into()).contains(&stream) => {
                 client.jump(&context, Gop { stream: stream as u32, number: 0 }, Some(stream))
             }
-            Event::Get(stream) => context.reply(format!(
-                "there is no stream {stream}; the last is {}",
-                config.system.streams
-            )),
+            Event::Get(stream) => context.reply_refused(
+                stream,
+                format!("there is no stream {stream}; the last is {}", config.system.streams),
+            ),
             _ => {}
         }
         client.reconnect_if_dead(&context);
@@ -183,11 +183,12 @@ impl Client<'_> {
         }
         for (asked, request) in self.open.drain(..) {
             context.add(self.config.abandoned, request.is_measured().into());
-            if request.is_awaited() {
+            let is_awaited = request.is_awaited();
+            request.fail();
+            if is_awaited {
                 let stream = asked.gop.stream;
                 context.reply(format!("stream {stream} was left before its first GoP came"));
             }
-            request.fail();
         }
         self.received = 0;
     }
@@ -302,10 +303,14 @@ impl Client<'_> {
         let Fragment { gop, scale, size, .. } = fragment;
         let (is_awaited, delay) = (request.is_awaited(), request.complete().as_millis_f64());
         if is_awaited {
-            context.reply(format!(
-                "stream {} began in {delay:.3} ms, with {size} bytes at scale {scale}",
-                gop.stream
-            ));
+            let served = Served { source: "proxy".into(), nodes: Vec::new(), is_intact: true };
+            context.reply_served(
+                served,
+                format!(
+                    "stream {} began in {delay:.3} ms, with {size} bytes at scale {scale}",
+                    gop.stream
+                ),
+            );
         }
         if config.viewing.saves {
             context.save(std::mem::take(&mut self.bytes).into());

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[3]
+PROGRAMS = ROOT / "examples" / "programs"
 TEST_DATA = ROOT / "tests" / "data"
 TIMEOUT_SECONDS = 900
 
@@ -69,3 +70,9 @@ def set_flags(overrides: Iterable[str]) -> list[str]:
 def run_arguments(topology: str | Path, overrides: Iterable[str] = (), *flags: str) -> list[str]:
     """Returns the arguments of a run that prints its summary as JSON."""
     return ["run", str(topology), "--json", *set_flags(overrides), *flags]
+
+
+def as_program(node: str, *command: str | Path) -> list[str]:
+    """Returns the overrides that put a program in the place of a node or a group."""
+    words = json.dumps([str(word) for word in command])
+    return [f"nodes.{node}.kind=external", f"nodes.{node}.command={words}"]

@@ -16,7 +16,7 @@ pub(crate) use tiers::TIERS;
 use tiers::Tier;
 
 use crate::{
-    engine::{Behaviour, Context, Event, NodeId, Request, Setup},
+    engine::{Behaviour, Context, Event, NodeId, Request, Served, Setup},
     input::InputError,
     link::Addressed,
     random::Random,
@@ -170,7 +170,7 @@ impl Terminal<'_> {
         let request = demand::begin(context, self.config.requests, content, is_interactive);
         self.cache.discard_if_damaged(content);
         if self.cache.read(content).is_some() {
-            return self.complete(context, content, request, Tier::Own, "");
+            return self.complete(context, content, request, (Tier::Own, true), "");
         }
         let Some(request) = demand::admit(request, self.open) else { return };
         self.open += 1;
@@ -329,7 +329,7 @@ impl Terminal<'_> {
         let after = if has_fallen_back { ", after a neighbour failed" } else { "" };
         let (tier, remark) = (tier.unwrap_or(Tier::Origin), format_args!(": {verdict}{after}"));
         for request in requests {
-            self.complete(context, content, request, tier, remark);
+            self.complete(context, content, request, (tier, verdict.is_intact), remark);
         }
         segments.sort_by_cached_key(|data| naming::parse(data.name()));
         self.cache.offer(context.now(), content, segments);
@@ -340,7 +340,7 @@ impl Terminal<'_> {
         context: &Context,
         content: u64,
         request: Request,
-        tier: Tier,
+        (tier, is_intact): (Tier, bool),
         remark: impl std::fmt::Display,
     ) {
         let (is_measured, is_awaited) = (request.is_measured(), request.is_awaited());
@@ -351,9 +351,11 @@ impl Terminal<'_> {
         if is_awaited {
             let (sender, source, ms) =
                 (tier.sender(context), tier.remark(), latency.as_millis_f64());
-            context.reply(format!(
-                "content {content} came from {sender}{source} in {ms:.3} ms{remark}"
-            ));
+            let nodes = if let Tier::Neighbour(node) = tier { vec![node] } else { Vec::new() };
+            context.reply_served(
+                Served { source: tier.name().into(), nodes, is_intact },
+                format!("content {content} came from {sender}{source} in {ms:.3} ms{remark}"),
+            );
         }
         self.latest.truncate(MAX_SHOWN_REQUESTS - 1);
         self.latest.push_front((context.now(), content, tier));

@@ -129,8 +129,8 @@ function chunkTable(place, run, servers) {
     );
   };
   const refresh = async () => {
-    holdings = (await fetchNodeReports(names)).map(
-      ({ detail }) => /** @type {Holdings} */ (detail),
+    holdings = (await fetchNodeReports(names)).map(({ detail }, i) =>
+      run.topology.nodes[servers[i]].kind === "external" ? null : /** @type {Holdings} */ (detail),
     );
     draw();
   };

@@ -55,7 +55,16 @@ impl Source {
         }
     }
 
-    /// How a reply to the user names it.
+    /// How the data of a reply names it.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Neighbour | Self::Router => "router",
+            Self::Satellite => "satellite",
+            Self::Origin => "origin",
+        }
+    }
+
+    /// How the text of a reply names it.
     pub(crate) fn describe(self) -> &'static str {
         match self {
             Self::Neighbour => "a neighbour's cache",

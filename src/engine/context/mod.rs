@@ -1,17 +1,18 @@
 //! The interface through which a node does everything.
 
+mod outside;
+mod replies;
+
 use std::{any::Any, cell::RefCell, fmt, future::poll_fn, rc::Rc, sync::Arc, task::Poll};
 
 use bytes::Bytes;
 use smallvec::SmallVec;
 
 use super::{
-    Arrival, CapturedFrame, Corruption, Direction, Event, Face, MediumState, Model, Network,
-    NetworkState, NextHop, NodeId, Path, Port, Request, Route,
-    delivery::Delivery,
+    Arrival, Direction, Event, MediumState, Model, Network, NetworkState, NextHop, NodeId, Port,
+    Request, Route,
     exchange::Payload,
     mailbox::Mail,
-    net_metrics as net,
     world::{NodeState, Pending, World},
 };
 use crate::{
@@ -332,47 +333,6 @@ impl Context {
     /// completed.
     pub fn begin_request(&self, requests: Requests) -> Request {
         Request::begin(self.world.clone(), self.node, requests)
-    }
-
-    /// Counts a frame that could not be decoded, in `net.frames_malformed`.
-    pub fn malformed(&self, port: Port, cause: impl fmt::Display) {
-        self.malformed_from(self.network().name(self.peer(port)), cause);
-    }
-
-    pub(crate) fn malformed_from(&self, sender: impl fmt::Display, cause: impl fmt::Display) {
-        self.add_always(net::MALFORMED, 1);
-        tracing::debug!("malformed frame from {sender}: {cause}");
-    }
-
-    /// Tells the user something that they asked for, such as how a `get` was served.
-    pub fn reply(&self, text: impl Into<String>) {
-        let world = &mut *self.world.borrow_mut();
-        world.output.replies.push((world.now, self.node, text.into()));
-    }
-
-    /// Tells the user how many `items` of this node's cache a `corrupt` command has damaged.
-    pub(crate) fn reply_corrupted(&self, corruption: &Corruption, count: usize, items: &str) {
-        match (count, corruption.content()) {
-            _ if corruption.is_repair() => {}
-            (0, None) => self.reply("holds nothing intact to damage"),
-            (0, Some(content)) => self.reply(format!("holds nothing intact of content {content}")),
-            _ => self.reply(format!("damaged {count} {items}")),
-        }
-    }
-
-    /// Hands a frame that arrived on `port` to the outside program that stands in for this node.
-    pub(crate) fn pass_outside(&self, port: Port, frame: Frame) {
-        let direction = self.model.network.direction(self.node, port).reverse();
-        let captured =
-            CapturedFrame { at: self.now(), path: Path::Link(direction), is_arrival: true, frame };
-        self.world.borrow_mut().output.outside.push(captured);
-    }
-
-    /// Sends a frame to a program that is connected to this node.
-    pub(crate) fn send_to_face(&self, face: Face, frame: Frame) {
-        let (world, path) = (&mut *self.world.borrow_mut(), Path::Face(self.node, face));
-        world.capture(self.node, path, false, &frame);
-        world.intercept_arrival(Delivery::ToFace(self.node, face, frame), Vec::new());
     }
 
     /// Announces or withdraws this node's route to `prefix`. Every copy of the routing view learns
