@@ -16,6 +16,7 @@ pub mod engine;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod fuzzing;
+mod hunt;
 pub mod input;
 pub mod link;
 mod medium;

@@ -12,14 +12,14 @@ use crate::{
     cli::Subcommand,
     conformance::Suite,
     control::{ApiState, Asset},
-    engine::{Model, NodeId, Shared},
+    engine::{Model, NodeId, Shared, trace::Mention},
     input::{InputError, Settings},
     report::{
         Diagnosis, Page, SavedRun, Summary, TimeAxis,
         diagnosis::{Cause, Evidence, FinalState, Symptom},
     },
     topology::{BuiltIn, NetworkGenerator, Registry},
-    wire::json::MessageType,
+    wire::{Frame, json::MessageType},
 };
 
 /// Tells whether a run has the metric of that name.
@@ -34,6 +34,17 @@ pub(crate) trait System: Sync {
 
     /// Its messages, so that `cachemu wire` can decode and encode them.
     fn messages(&self) -> &'static [MessageType] {
+        &[]
+    }
+
+    /// The content that a frame asks for or answers about, if the frame is one of its own. The story
+    /// of a request is found by this.
+    fn mention(&self, _frame: &Frame) -> Option<Mention> {
+        None
+    }
+
+    /// Its counts that rise for nearly every message, and so would add nothing to a story.
+    fn routine_counts(&self) -> &'static [&'static str] {
         &[]
     }
 

@@ -150,6 +150,10 @@ class Run:
         """Returns a node's `status`, `metrics` and `links`, and the `detail` of its own state."""
         return self.command(f"show {node}").data
 
+    def why(self, which: str = "") -> dict[str, Any]:
+        """Returns a request's story. `which` is a client, "failure", "slowest" or "open"."""
+        return dict(self.command(f"why {which}").data["story"])
+
     def finish(self) -> Result:
         """Ends the run at its present time, and returns the results."""
         self._send({"command": "quit"})

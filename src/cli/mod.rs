@@ -3,7 +3,9 @@
 mod check;
 mod completions;
 mod ctl;
+mod explain;
 mod failure;
+mod hunt;
 mod init;
 mod list;
 mod logging;
@@ -49,6 +51,8 @@ struct Cli {
 enum Command {
     Run(run::Args),
     Sweep(sweep::Args),
+    Hunt(hunt::Args),
+    Explain(explain::Args),
     Report(report::Args),
     Check(check::Args),
     List(list::Args),
@@ -110,6 +114,8 @@ fn dispatch(matches: &ArgMatches, registry: &Registry) -> Result<(), Failure> {
     match cli.command {
         Command::Run(args) => run::run(&args, registry, cli.verbosity),
         Command::Sweep(args) => sweep::run(&args, registry, cli.verbosity),
+        Command::Hunt(args) => hunt::run(&args, registry, cli.verbosity),
+        Command::Explain(args) => explain::run(&args, registry),
         Command::Report(args) => report::run(&args),
         Command::Check(args) => check::run(&args, registry),
         Command::List(args) => list::run(&args),

@@ -171,17 +171,16 @@ fn run_live(
     let to_run = run_handle.clone();
     let faces = Faces::open(&scenario, runtime, move |frame| to_run.deliver(frame))?;
     api.announce(args.out.as_deref(), &faces.addresses)?;
-    let run = launch.start(scenario)?;
+    let run = launch.clone().start(scenario)?;
     output::note(&format!("dashboard: {}", api.dashboard_url()));
 
-    let console =
-        Console::start(run.scenario(), run_handle, interrupt.clone(), print, output::note);
+    let console = Console::start(run.scenario(), run_handle, interrupt, print, output::note);
     let redirection =
         console.printer().map(|printer| output::redirect(move |text| printer.print(text)));
     let is_real_time = args.live || args.speed.is_some() || !faces.addresses.is_empty();
     let speed = args.speed.unwrap_or(1.0);
     let clock = Clock { speed, is_real_time, is_scripted: args.paused };
-    let (run, lateness) = Live::new(run, clock, faces, board, interrupt).run(inbox, print);
+    let (run, lateness) = Live::new(run, clock, faces, board, launch).run(inbox, print);
     drop((console, redirection, api));
     if is_real_time {
         tracing::info!("{lateness}");

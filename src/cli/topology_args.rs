@@ -31,11 +31,16 @@ pub(crate) struct Overrides {
 
 impl TopologyArgs {
     pub(super) fn load(&self, registry: &Registry) -> Result<Scenario, InputError> {
+        self.overrides.load(self.open()?, registry)
+    }
+
+    /// Reads the topology, without its overrides.
+    pub(super) fn open(&self) -> Result<Topology, InputError> {
         if Study::is_at(&self.topology) {
             let place = Place::named(self.topology.display().to_string());
             return Err(place.error("this is a study, not a topology; `cachemu sweep` runs it"));
         }
-        self.overrides.load(Topology::open(&self.topology)?, registry)
+        Topology::open(&self.topology)
     }
 }
 
@@ -45,15 +50,18 @@ impl Overrides {
         Request { set: self.set.clone(), first_seed: self.seed, ..Request::default() }
     }
 
+    pub(super) fn apply(&self, topology: Topology) -> Topology {
+        let seed = self.seed.map(|seed| format!("seed=\"{seed}\""));
+        self.set.iter().chain(&seed).fold(topology, Topology::set)
+    }
+
     /// Loads the topology with these overrides, and logs its warnings.
     pub(crate) fn load(
         &self,
         topology: Topology,
         registry: &Registry,
     ) -> Result<Scenario, InputError> {
-        let seed = self.seed.map(|seed| format!("seed=\"{seed}\""));
-        let topology = self.set.iter().chain(&seed).fold(topology, Topology::set);
-        let scenario = topology.load(&self.permission.grant(registry))?;
+        let scenario = self.apply(topology).load(&self.permission.grant(registry))?;
         for warning in scenario.warnings() {
             tracing::warn!("{warning}");
         }

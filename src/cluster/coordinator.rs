@@ -18,7 +18,7 @@ use super::{
 use crate::{
     engine::{
         Arrival, Fault, InvalidLink, Model, NetworkState, NodeId, NodeStatus, Output,
-        PartitionSetup, Route, Snapshot, Subject,
+        PartitionSetup, Route, Snapshot, Subject, trace::SharedTracer,
     },
     metrics::Tally,
     topology::Scenario,
@@ -63,10 +63,15 @@ pub(crate) struct Coordinator {
 
 impl Coordinator {
     /// Runs all nodes in this thread.
-    pub(crate) fn local(scenario: &Scenario, captured: &[bool]) -> Self {
+    pub(crate) fn local(
+        scenario: &Scenario,
+        captured: &[bool],
+        tracer: Option<SharedTracer>,
+    ) -> Self {
         let placement = Placement::whole(scenario.network());
         let setup =
             PartitionSetup::new(scenario.executable(), placement.partitioning.clone(), captured);
+        let setup = PartitionSetup { tracer, ..setup };
         let state = setup.state.clone();
         Self::new(scenario, placement, Box::new(InThread::new(setup)), state, false)
     }
@@ -79,7 +84,7 @@ impl Coordinator {
         is_live: bool,
     ) -> Result<Self, RunError> {
         if placement.count() == 1 {
-            return Ok(Self::local(scenario, captured));
+            return Ok(Self::local(scenario, captured, None));
         }
         let setup =
             PartitionSetup::new(scenario.executable(), placement.partitioning.clone(), captured);

@@ -142,9 +142,10 @@ fn run_once(
     let (scenario, (handle, inbox)) = (topology.load(&registry)?, RunHandle::new());
     let to_run = handle.clone();
     let faces = Faces::open(&scenario, runtime, move |frame| to_run.deliver(frame))?;
-    let run = Launch { is_live: true, ..Launch::plain(done.clone()) }.start(scenario)?;
+    let launch = Launch { is_live: true, ..Launch::plain(done) };
+    let run = launch.clone().start(scenario)?;
     let clock = Clock { speed: 1.0, is_real_time: !faces.addresses.is_empty(), is_scripted: false };
-    let (run, _) = Live::new(run, clock, faces, StatusBoard::new(), done).run(inbox, |_| {});
+    let (run, _) = Live::new(run, clock, faces, StatusBoard::new(), launch).run(inbox, |_| {});
     clear_log_time();
     Ok(run.finish().failure().cloned())
 }

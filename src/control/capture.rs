@@ -17,6 +17,8 @@ pub(super) struct Capture {
     /// and every channel.
     links: Vec<usize>,
     routers: Vec<NodeId>,
+    /// Whether the capture is of each node.
+    pub(super) chosen: Vec<bool>,
 }
 
 impl Capture {
@@ -52,6 +54,7 @@ impl Capture {
             model: scenario.model.clone(),
             links: directions.iter().map(|direction| direction.link()).collect(),
             routers,
+            chosen: chosen.into(),
         })
     }
 

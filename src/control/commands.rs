@@ -2,11 +2,11 @@
 
 use super::{
     Run, inspect,
-    run::{Notice, Reply},
+    run::{LastGet, Notice, Reply},
 };
 use crate::{
     cluster::RunError,
-    engine::{Action, Command, Effect, Fault},
+    engine::{Action, Command, Effect, Fault, Question},
     report::metrics_table,
     topology::{Scheduled, preview_link_changes},
 };
@@ -83,9 +83,8 @@ impl Run {
                 }
                 self.typed_commands.push((self.now(), line.to_owned()));
             }
-            Command::Pause | Command::Resume | Command::Step(_) | Command::Speed(_)
-                if !self.is_live =>
-            {
+            Command::Why(question) => return self.why(*question).map_err(CommandError::Refused),
+            _ if command.needs_live_run() && !self.is_live => {
                 return Err(CommandError::Refused("only a live run has a clock to set".into()));
             }
             _ => {}
@@ -164,7 +163,9 @@ impl Run {
                 self.act(line, action)?;
             }
             Command::Quit => self.end = coordinator.now(),
+            Command::Why(question) => return Ok(self.why(*question).unwrap_or_else(|cause| cause)),
             Command::Pause | Command::Resume | Command::Step(_) | Command::Speed(_) => {}
+            Command::Break(_) | Command::Next | Command::Rewind(_) => {}
         }
         self.notify(line, command);
         Ok(String::new())
@@ -209,6 +210,12 @@ impl Run {
         for fault in &faults {
             match fault {
                 Fault::AddRule(number, _) => _ = self.rules.insert(*number, (now, line.to_owned())),
+                &Fault::Get(ref clients, content) => {
+                    let get = LastGet { at: now, content, ended: None };
+                    self.last_gets.extend(clients.iter().map(|client| (*client, get)));
+                    self.latest_question =
+                        clients.first().map_or(Question::Latest, |it| Question::LastGet(*it));
+                }
                 Fault::Restart(nodes) => {
                     if let Err(cause) = self.coordinator.restart_workers(nodes) {
                         tracing::warn!("{line}: {cause}");

@@ -48,13 +48,18 @@ impl Completion {
                 .into(),
             ("link", 3..) => LINK_KEYS.map(|key| format!("{key}=")).into(),
             ("get", 1) => taking(|program| program.takes_get),
+            ("why", 1) => {
+                [["failure", "slowest", "open"].map(String::from).into(), taking(|it| it.takes_get)]
+                    .concat()
+            }
             ("load", 1) => taking(|program| program.takes_load),
             ("corrupt", 1) => taking(|program| program.takes_corrupt),
-            (verb @ ("drop" | "delay" | "duplicate" | "flip" | "hold"), _) => {
+            (verb @ ("drop" | "delay" | "duplicate" | "flip" | "hold" | "break"), _) => {
                 let type_position = 1 + usize::from(verb == "delay");
                 match words.get(type_position).map(|name| FrameFilter::new(name)) {
                     _ if position == type_position => {
-                        FrameFilter::types().map(String::from).collect()
+                        let words = ["failure", "off"].into_iter().filter(|_| verb == "break");
+                        FrameFilter::types().chain(words).map(String::from).collect()
                     }
                     _ if names_nodes => nodes(&|_| true),
                     Some(Ok(filter)) => {
@@ -115,7 +120,7 @@ mod tests {
         let topology = Topology::open("edge").unwrap().set("edge.insertion=always");
         let completion = Completion(topology.load(&Registry::default()).unwrap().model);
         for (typed, start, candidates) in [
-            ("re", 0, "restart |release|reset|resume"),
+            ("re", 0, "restart |release|reset|rewind |resume"),
             ("corrupt u", 8, ""),
             ("delay 5ms ch", 10, "chunk"),
             ("drop chunk from or", 16, "origin"),

@@ -27,7 +27,7 @@ pub(crate) enum LaunchError {
 }
 
 /// How to run a scenario, as opposed to what happens in it. None of this changes the result.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Launch<'a> {
     pub(crate) processes: Processes,
     /// The number of threads. With more than one, no worker process is used.
@@ -83,11 +83,12 @@ impl Launch<'_> {
         let answers = claim_data("programs.answers", scenario.programs.starts_any())?;
         let node_files = self.node_files(&scenario)?;
 
+        let interrupt = self.pool.interrupt.clone();
         let coordinator = if self.threads > 1 {
             let placement = Placement::for_threads(&scenario, self.threads);
             Coordinator::threaded(&scenario, placement, &captured, self.is_live)?
         } else if placement.count() == 1 && self.pool.awaited == 0 {
-            Coordinator::local(&scenario, &captured)
+            Coordinator::local(&scenario, &captured, None)
         } else {
             let (address, place) = (self.pool.listen, Place::named("--worker-listen"));
             let pool = WorkerPool::new(&scenario, placement, &captured, self.pool, self.is_live);
@@ -98,7 +99,7 @@ impl Launch<'_> {
         };
         // Earlier files are overwritten only now that the run is sure to start.
         let mut run = Run::unstarted(scenario, coordinator);
-        (run.is_live, run.logs_faults) = (self.is_live, self.logs_faults);
+        (run.is_live, run.logs_faults, run.interrupt) = (self.is_live, self.logs_faults, interrupt);
         if let Some(file) = pcap {
             run.capture =
                 Some(Capture::new(file.stream()?, &run.scenario, &captured, WIRESHARK_SNAP_LEN)?);
@@ -185,7 +186,7 @@ impl Launch<'_> {
     }
 
     /// Marks the nodes that wait for an outside program.
-    fn outside(&self, scenario: &Scenario) -> Result<Vec<bool>, InputError> {
+    pub(super) fn outside(&self, scenario: &Scenario) -> Result<Vec<bool>, InputError> {
         let mut outside = vec![false; scenario.network().nodes().len()];
         for external in &scenario.externals {
             match &external.feed {

@@ -3,14 +3,18 @@
 
 mod answer_file;
 mod api;
+mod blame;
 mod capture;
 mod commands;
 mod completion;
 mod console;
+mod explain;
 mod finish;
+mod history;
 mod inspect;
 mod launch;
 mod live;
+mod outside_frames;
 mod replay;
 mod run;
 mod signals;
@@ -20,6 +24,8 @@ pub(crate) use api::dashboard_page;
 pub(crate) use api::{Api, ApiContext, ApiError, ApiState, Asset, Ctl, CtlError, dashboard_files};
 pub use commands::CommandError;
 pub(crate) use console::Console;
+pub(crate) use explain::explain;
+pub(crate) use history::quietly;
 pub(crate) use launch::{Launch, LaunchError};
 pub(crate) use live::{Clock, Live, RunHandle, StatusBoard};
 pub use run::Run;

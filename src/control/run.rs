@@ -6,16 +6,18 @@ use std::{
     io::Write,
 };
 
-use super::{answer_file::AnswerFile, capture::Capture};
+use tokio_util::sync::CancellationToken;
+
+use super::{answer_file::AnswerFile, capture::Capture, outside_frames::OutsideFrames};
 use crate::{
     cluster::{Coordinator, RunError},
     engine::{
-        Action, Arrival, CapturedFrame, Command, Effect, FaultsInForce, GetResult, Links, NodeId,
-        Path, set_log_time,
+        Action, Arrival, CapturedFrame, Command, Effect, FailedRequest, Fault, FaultsInForce,
+        GetResult, Links, NodeId, Path, Question, set_log_time, trace::SharedTracer,
     },
     input::printable,
     metrics::Figures,
-    report::{Timeline, diagnosis::Injected},
+    report::{Story, Timeline, diagnosis::Injected},
     save::Stream,
     topology::{FrameSource, Scenario},
     units::{Span, Time},
@@ -45,6 +47,25 @@ pub(super) struct Reply {
     /// The line as it is printed, with the time.
     pub(super) text: String,
     pub(super) result: Option<GetResult>,
+}
+
+/// A client's latest `get`.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct LastGet {
+    pub(super) at: Time,
+    pub(super) content: u64,
+    /// The time at which its request ended, if it has.
+    pub(super) ended: Option<Time>,
+}
+
+/// What the partitions report beyond the usual, while breakpoints or a hunt need it.
+#[derive(Debug, Default)]
+pub(crate) struct Observed {
+    /// Whether frames are reported, and whether failures are.
+    is_on: (bool, bool),
+    /// The frames that have arrived, in order.
+    pub(crate) arrivals: Vec<CapturedFrame>,
+    pub(super) failures: Vec<FailedRequest>,
 }
 
 /// A scenario on the virtual clock, which moves only when told to.
@@ -86,7 +107,14 @@ pub struct Run {
     pub(super) answer_file: Option<AnswerFile>,
     /// The output file of each node that saves one.
     pub(super) saved: BTreeMap<NodeId, Stream>,
-    outside_frames: u64,
+    pub(super) outside_frames: OutsideFrames,
+    pub(crate) observed: Observed,
+    pub(super) last_gets: BTreeMap<NodeId, LastGet>,
+    /// What a bare `why` asks about.
+    pub(super) latest_question: Question,
+    pub(super) last_story: Option<Story>,
+    /// Cancelling this token ends a command that takes long.
+    pub(super) interrupt: CancellationToken,
     /// Whether the run is live. A live run survives the loss of a worker, and collects `notices`.
     pub(super) is_live: bool,
     pub(super) logs_faults: bool,
@@ -103,9 +131,14 @@ impl Run {
     /// Sets the scenario up in this thread, at time zero. An external node without a recording
     /// stays silent.
     pub fn new(scenario: Scenario) -> Self {
+        Self::local(scenario, None).started()
+    }
+
+    /// Sets the scenario up in this thread, without the commands of time zero.
+    pub(super) fn local(scenario: Scenario, tracer: Option<SharedTracer>) -> Self {
         let captured = vec![false; scenario.network().nodes().len()];
-        let coordinator = Coordinator::local(&scenario, &captured);
-        Self::unstarted(scenario, coordinator).started()
+        let coordinator = Coordinator::local(&scenario, &captured, tracer);
+        Self::unstarted(scenario, coordinator)
     }
 
     pub(super) fn unstarted(scenario: Scenario, coordinator: Coordinator) -> Self {
@@ -123,7 +156,12 @@ impl Run {
             recording: None,
             answer_file: None,
             saved: BTreeMap::new(),
-            outside_frames: 0,
+            outside_frames: OutsideFrames::default(),
+            observed: Observed::default(),
+            last_gets: BTreeMap::new(),
+            latest_question: Question::Latest,
+            last_story: None,
+            interrupt: CancellationToken::new(),
             is_live: false,
             logs_faults: true,
             in_force: FaultsInForce::default(),
@@ -134,9 +172,9 @@ impl Run {
     }
 
     pub(super) fn started(mut self) -> Self {
-        for external in &mut self.scenario.externals {
-            let FrameSource::Recorded(frames) = &mut external.feed else { continue };
-            for (serial, frame) in (0..).zip(std::mem::take(frames)) {
+        for external in &self.scenario.externals {
+            let FrameSource::Recorded(frames) = &external.feed else { continue };
+            for (serial, frame) in (0..).zip(frames.iter().cloned()) {
                 self.coordinator.post(Arrival::from_outside(&self.scenario.model, frame, serial));
             }
         }
@@ -245,6 +283,11 @@ impl Run {
         let mut output = self.coordinator.take_output();
         output.replies.sort_by_key(|reply| (reply.at, reply.node));
         for reply in output.replies {
+            if let (Some(get), Some(result)) = (self.last_gets.get_mut(&reply.node), &reply.result)
+                && (result.content, get.at + result.latency) == (get.content, reply.at)
+            {
+                get.ended = Some(reply.at);
+            }
             let name = self.scenario.network().name(reply.node);
             let text = format!("{name}: {}", printable(&reply.text));
             self.reply(Reply { at: reply.at, node: Some(reply.node), text, result: reply.result });
@@ -259,9 +302,22 @@ impl Run {
                 file.write_all(&bytes).map_err(RunError::of)?;
             }
         }
+        output.failures.sort_by_key(|failure| (failure.at, failure.client));
+        self.observed.failures.append(&mut output.failures);
+        let model = &self.scenario.model;
+        output.captured.sort_by_key(|captured| (captured.at, captured.node(model)));
+        let arrivals = output.captured.iter().filter(|it| it.is_arrival && self.observed.is_on.0);
+        self.observed.arrivals.extend(arrivals.cloned());
         let Some(capture) = &mut self.capture else { return Ok(()) };
-        output.captured.sort_by_key(|captured| (captured.at, captured.node(&self.scenario.model)));
+        output.captured.retain(|captured| capture.chosen[captured.node(model).index()]);
         output.captured.into_iter().try_for_each(|captured| capture.write(captured))
+    }
+
+    /// Sets whether every frame that arrives, and every request that fails, is added to `observed`.
+    pub(crate) fn observe(&mut self, frames: bool, failures: bool) {
+        if std::mem::replace(&mut self.observed.is_on, (frames, failures)) != (frames, failures) {
+            self.attempt(|run| run.coordinator.apply([Fault::Observe { frames, failures }].into()));
+        }
     }
 
     /// Queues a reply, and puts its time before its text.
@@ -289,9 +345,9 @@ impl Run {
         self.coordinator.post(Arrival::from_outside(
             &self.scenario.model,
             captured.clone(),
-            self.outside_frames,
+            self.outside_frames.count,
         ));
-        self.outside_frames += 1;
+        self.outside_frames.push(&captured);
         self.recording.as_mut().map_or(Ok(()), |(_, recording)| recording.write(captured))
     }
 

@@ -37,6 +37,7 @@ impl World {
 
     /// Sends to one station of the node's channel, or with `None` to all in range.
     pub(super) fn transmit(&mut self, from: NodeId, to: Option<NodeId>, frame: Frame) {
+        self.trace_transmit(from, to, &frame);
         let network = &self.model.network;
         let stations = network.station(from).and_then(|sender| {
             let Some(to) = to else { return Some((sender, None)) };
@@ -49,10 +50,8 @@ impl World {
             }
             _ => {
                 self.count_sent(from, frame.len());
-                self.drop_frame(
-                    from,
-                    if stations.is_some() { net::BY_SIZE } else { net::BY_RANGE },
-                );
+                let reason = if stations.is_some() { net::BY_SIZE } else { net::BY_RANGE };
+                self.drop_frame(from, Path::Radio(from, to), frame, reason);
             }
         }
     }
@@ -94,7 +93,7 @@ impl World {
         match (addressed, loss) {
             (Addressed::Other, Some(_)) => None,
             (_, Some(reason)) => {
-                self.drop_frame(to, reason);
+                self.drop_frame(to, Path::Radio(from, Some(to)), frame.frame, reason);
                 None
             }
             (Addressed::Me | Addressed::All, None) if self.node(to).intercepts_arrivals => {
@@ -112,6 +111,8 @@ impl World {
     ) -> NodeId {
         if addressed == Addressed::Other {
             self.count_radio(to, radio::OVERHEARD);
+            self.trace_end_of_event();
+            self.trace(|tracer| tracer.on_overheard());
         } else {
             self.add(to, net::DELIVERED, 1);
             self.count_radio(to, radio::DELIVERED);
@@ -193,8 +194,8 @@ impl MediumIo for ChannelIo<'_> {
         self.world.count_sent(node, length);
     }
 
-    fn drop_frame(&mut self, node: NodeId, reason: Counter) {
-        self.world.drop_frame(node, reason);
+    fn drop_frame(&mut self, from: NodeId, to: Option<NodeId>, frame: Frame, reason: Counter) {
+        self.world.drop_frame(from, Path::Radio(from, to), frame, reason);
     }
 
     fn carry(
@@ -207,7 +208,10 @@ impl MediumIo for ChannelIo<'_> {
         let random = || world.model.station_random(from);
         let outcome =
             transmitter.draw_outcome(frame.to.0, transit.link, transit.sent, length, random);
-        if let Some((at, again_at)) = world.apply_link_outcome(outcome, from, &mut frame.frame) {
+        let path = Path::Radio(from, Some(frame.to));
+        if let Some((at, again_at)) =
+            world.apply_link_outcome(outcome, from, path, &mut frame.frame)
+        {
             if let Some(again_at) = again_at {
                 world.schedule_radio_frame(again_at + transit.extra_delay, frame.clone());
             }

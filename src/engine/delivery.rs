@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Direction, Face, Network, NodeId, RadioFrame};
+use super::{Direction, Face, Network, NodeId, Path, RadioFrame};
 use crate::{link::Addressed, wire::Frame};
 
 /// A frame with the way by which it comes.
@@ -44,6 +44,16 @@ impl Delivery {
             Self::Radio(RadioFrame { from, to, .. }) => [Some(from), Some(to)],
             Self::FromFace(node, ..) => [None, Some(node)],
             Self::ToFace(node, ..) => [Some(node), None],
+        }
+    }
+
+    /// The frame's path, and whether it comes from the program if that path is a face.
+    pub(super) fn path(&self) -> (Path, bool) {
+        match *self {
+            Self::Wired { direction, .. } => (Path::Link(direction), false),
+            Self::Radio(RadioFrame { from, to, .. }) => (Path::Radio(from, Some(to)), false),
+            Self::FromFace(node, face, _) => (Path::Face(node, face), true),
+            Self::ToFace(node, face, _) => (Path::Face(node, face), false),
         }
     }
 

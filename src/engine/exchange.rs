@@ -3,22 +3,13 @@
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Direction, Face, Model, NodeId, RadioFrame, Reply, delivery::Delivery, queue::EventSource,
-    rule_table::Verdict,
+    Direction, FailedRequest, Model, NodeId, Path, RadioFrame, Reply, delivery::Delivery,
+    queue::EventSource, rule_table::Verdict,
 };
 use crate::{
     units::Time,
     wire::{Frame, answers::Answer},
 };
-
-/// What a frame travels over.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Path {
-    Link(Direction),
-    Face(NodeId, Face),
-    /// A radio transmission from one station to another, or with `None` to all in range.
-    Radio(NodeId, Option<NodeId>),
-}
 
 /// A node's announcement or withdrawal of a prefix.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -41,7 +32,7 @@ pub(super) enum Payload {
     Route(Route),
     Radio(RadioFrame),
     /// A frame on which rules have decided at its sender.
-    Matched(Box<(Delivery, Vec<Verdict>)>),
+    Matched(Box<(Delivery, Vec<(u32, Verdict)>)>),
 }
 
 /// An event on its way into a partition.
@@ -112,6 +103,7 @@ pub(crate) struct Output {
     pub(crate) outside: Vec<CapturedFrame>,
     /// What nodes have to tell the user.
     pub(crate) replies: Vec<Reply>,
+    pub(crate) failures: Vec<FailedRequest>,
     /// The answers of programs on the virtual clock, for the recording.
     pub(crate) answers: Vec<(NodeId, Answer)>,
     /// Bytes to append to the nodes' own files.
@@ -120,9 +112,9 @@ pub(crate) struct Output {
 
 impl Output {
     pub(crate) fn is_empty(&self) -> bool {
-        let Self { routes, captured, outside, replies, answers, saved } = self;
-        routes.len() + captured.len() + outside.len() + replies.len() + answers.len() + saved.len()
-            == 0
+        let Self { routes, captured, outside, replies, failures, answers, saved } = self;
+        routes.len() + captured.len() + outside.len() + replies.len() == 0
+            && failures.len() + answers.len() + saved.len() == 0
     }
 
     pub(crate) fn append(&mut self, mut other: Self) {
@@ -130,6 +122,7 @@ impl Output {
         self.captured.append(&mut other.captured);
         self.outside.append(&mut other.outside);
         self.replies.append(&mut other.replies);
+        self.failures.append(&mut other.failures);
         self.answers.append(&mut other.answers);
         self.saved.append(&mut other.saved);
     }

@@ -33,6 +33,11 @@ pub(crate) enum Fault {
     AddRule(u32, Arc<Rule>),
     RemoveRule(u32),
     Get(Vec<NodeId>, u64),
+    /// Sets whether the controller gets every frame, and every failed request. It changes no result.
+    Observe {
+        frames: bool,
+        failures: bool,
+    },
 }
 
 impl Fault {

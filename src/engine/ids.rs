@@ -84,3 +84,12 @@ impl fmt::Display for Face {
         write!(f, "face#{}", self.0)
     }
 }
+
+/// What a frame travels over.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Path {
+    Link(Direction),
+    Face(NodeId, Face),
+    /// A radio transmission from one station to another, or with `None` to all in range.
+    Radio(NodeId, Option<NodeId>),
+}

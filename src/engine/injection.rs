@@ -51,6 +51,10 @@ impl World {
                     self.schedule_command(node, Pending::Get { node, incarnation, content });
                 }
             }
+            Fault::Observe { frames, failures } => {
+                self.capture_all(frames);
+                self.reports_failures = failures;
+            }
             Fault::Down(_) | Fault::EndDown(_) | Fault::Up(_) => {}
             Fault::Mend(..) | Fault::Link(..) | Fault::Relink(..) => {}
         }

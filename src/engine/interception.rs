@@ -11,6 +11,7 @@ use super::{
     exchange::Payload,
     net_metrics as net,
     rule_table::{End, Verdict},
+    trace::{Change, Party},
     world::{Pending, World},
 };
 use crate::{
@@ -74,7 +75,7 @@ impl World {
     pub(super) fn intercept_arrival(
         &mut self,
         mut delivery: Delivery,
-        mut verdicts: Vec<Verdict>,
+        mut verdicts: Vec<(u32, Verdict)>,
     ) -> Option<NodeId> {
         let node = delivery.node(&self.model.network);
         if matches!(delivery, Delivery::ToFace(..)) {
@@ -82,26 +83,37 @@ impl World {
         }
         self.rules.judge(&self.model, (node, End::Receiver), &delivery, &mut verdicts);
         let (mut delay, mut copies, mut holder) = (Span::ZERO, 0, None);
-        for verdict in verdicts {
-            match verdict {
-                Verdict::Drop => return self.drop_delivery(&delivery, net::BY_RULE),
-                Verdict::Delay(span) => delay = delay + span,
-                Verdict::Duplicate => copies += 1,
+        for (rule, verdict) in verdicts {
+            let before = delivery.frame().clone();
+            let change = match verdict {
+                Verdict::Drop => return self.drop_by_rule(&delivery, rule),
+                Verdict::Delay(span) => {
+                    delay = delay + span;
+                    Change::Delayed(span)
+                }
+                Verdict::Duplicate => {
+                    copies += 1;
+                    Change::Duplicated
+                }
                 Verdict::Flip(bit) => {
                     delivery.frame_mut().flip_bit(bit);
                     self.add(node, net::CORRUPTED, delivery.is_counted().into());
+                    Change::Damaged
                 }
-                Verdict::Hold(rule) => {
-                    holder = holder.or(self.rules.is_active(rule).then_some(rule))
+                Verdict::Hold if !self.rules.is_active(rule) => continue,
+                Verdict::Hold => {
+                    holder = holder.or(Some(rule));
+                    Change::Held
                 }
-            }
+            };
+            self.trace_change(delivery.path(), [&before, delivery.frame()], change, Some(rule));
         }
         self.add(node, net::DUPLICATED, if delivery.is_counted() { copies } else { 0 });
         let is_kept = holder.is_some() || delay > Span::ZERO;
         for _ in 0..copies + u64::from(is_kept) {
             if let Some(rule) = holder {
                 let refused = self.rules.hold(rule, node, delivery.clone());
-                refused.and_then(|refused| self.drop_delivery(&refused, net::BY_RULE));
+                refused.and_then(|refused| self.drop_by_rule(&refused, rule));
             } else {
                 let stamp = self.node_mut(node).source.stamp();
                 self.queue.push(self.now + delay, stamp, Pending::Delayed(delivery.clone().into()));
@@ -127,9 +139,23 @@ impl World {
 
     /// Counts a frame as dropped. The result says that there is no node to poll.
     pub(super) fn drop_delivery(&mut self, delivery: &Delivery, reason: Counter) -> Option<NodeId> {
+        self.discard(delivery, reason, None)
+    }
+
+    fn drop_by_rule(&mut self, delivery: &Delivery, rule: u32) -> Option<NodeId> {
+        self.discard(delivery, net::BY_RULE, Some(rule))
+    }
+
+    fn discard(
+        &mut self,
+        delivery: &Delivery,
+        reason: Counter,
+        rule: Option<u32>,
+    ) -> Option<NodeId> {
         if delivery.is_counted() {
-            self.drop_frame(delivery.node(&self.model.network), reason);
+            self.count_dropped(delivery.node(&self.model.network), reason);
         }
+        self.trace_loss(delivery.path(), delivery.frame(), reason, rule);
         None
     }
 
@@ -154,6 +180,8 @@ impl World {
             }
             Delivery::ToFace(node, face, frame) => {
                 let (at, path) = (self.now, Path::Face(node, face));
+                let ends = (Party(node, None), Some(Party(node, Some(face))));
+                self.trace(|tracer| tracer.on_leaving(ends, &frame, at));
                 self.output.outside.push(CapturedFrame { at, path, is_arrival: false, frame });
                 None
             }

@@ -140,12 +140,12 @@ pub(crate) trait MediumIo {
     fn count_sent(&mut self, node: NodeId, length: usize);
 
     /// Counts a frame that was sent as dropped. `reason` is one of the `net.dropped.*` counters.
-    fn drop_frame(&mut self, node: NodeId, reason: Counter);
+    fn drop_frame(&mut self, from: NodeId, to: Option<NodeId>, frame: Frame, reason: Counter);
 
     /// Counts a frame as sent and dropped.
-    fn lose(&mut self, node: NodeId, length: usize, reason: Counter) {
-        self.count_sent(node, length);
-        self.drop_frame(node, reason);
+    fn lose(&mut self, from: NodeId, to: Option<NodeId>, frame: Frame, reason: Counter) {
+        self.count_sent(from, frame.len());
+        self.drop_frame(from, to, frame, reason);
     }
 
     /// Carries a frame that has been counted as sent to one receiver, as a link would.

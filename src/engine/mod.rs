@@ -25,6 +25,7 @@ mod medium;
 mod model;
 pub(crate) mod net_metrics;
 mod network;
+mod observation;
 mod outage;
 mod outage_events;
 mod partition;
@@ -45,6 +46,7 @@ mod snapshot;
 mod state;
 mod targets;
 mod task;
+pub(crate) mod trace;
 mod wheel;
 mod world;
 
@@ -55,11 +57,14 @@ pub(crate) use activity::{
 pub use behaviour::Behaviour;
 pub(crate) use behaviour::Executable;
 pub(crate) use breaks::Breaks;
-pub(crate) use command::{COMMANDS, Command, FRAMES, RULE_WORDS, is_fault_command, parse_speed};
+pub(crate) use command::{
+    Break, COMMANDS, Command, FRAMES, Question, RULE_WORDS, Rewind, is_fault_command, parse_speed,
+};
 pub use context::{Context, TimerId};
 pub use event::{Corruption, Event};
-pub(crate) use exchange::{Arrival, CapturedFrame, Output, Path, Route};
+pub(crate) use exchange::{Arrival, CapturedFrame, Output, Route};
 pub(crate) use fault::Fault;
+pub(crate) use ids::Path;
 pub(crate) use ids::{Direction, Station};
 pub use ids::{Face, NodeId, Port};
 pub(crate) use impairments::Impairments;
@@ -73,10 +78,10 @@ pub use network::Network;
 pub(crate) use outage::{Outage, Subject, Timing};
 pub(crate) use partition::{Partition, PartitionSetup};
 pub(crate) use partitioning::Partitioning;
-pub(crate) use reply::{GetOutcome, GetResult, Reply, Served};
+pub(crate) use reply::{FailedRequest, GetOutcome, GetResult, Reply, Served};
 pub use request::Request;
 pub use routing::NextHop;
-pub(crate) use rule::{Rule, RuleCounts, Treatment};
+pub(crate) use rule::{MatchCounter, Rule, RuleCounts, Treatment};
 pub(crate) use scope::{Key as ScopeKey, Scope};
 pub(crate) use selection::Links;
 pub use setup::Setup;

@@ -40,6 +40,11 @@ pub(crate) const DOWN_MS: Counter = Counter(15);
 pub(crate) const IN_FLIGHT: Counter = Counter(16);
 pub(crate) const SERVICE_WAIT: Mean = Mean { nanos: Counter(17), weight: Counter(18) };
 
+/// The last part of the name of one of the counters `net.dropped.*`, such as `queue`.
+pub(crate) fn drop_reason(counter: Counter) -> &'static str {
+    NAMES[counter.0 as usize].trim_start_matches("net.dropped.")
+}
+
 /// The additional counters of a radio station.
 pub(crate) mod radio {
     use super::{Counter, Layout};

@@ -9,6 +9,7 @@ use super::{
     net_metrics as net, prefetch,
     queue::Item,
     task::Tasks,
+    trace::SharedTracer,
     wheel::Entry,
     world::{Pending, World},
 };
@@ -30,6 +31,8 @@ pub(crate) struct PartitionSetup {
     pub(crate) state: NetworkState,
     /// Whether each node's frames are captured.
     pub(crate) captured: Arc<[bool]>,
+    /// A tracer needs the whole run in one partition.
+    pub(crate) tracer: Option<SharedTracer>,
 }
 
 impl PartitionSetup {
@@ -39,7 +42,7 @@ impl PartitionSetup {
         captured: &[bool],
     ) -> Self {
         let state = NetworkState::new(&executable.model.network);
-        Self { executable, partitioning, state, captured: captured.into() }
+        Self { executable, partitioning, state, captured: captured.into(), tracer: None }
     }
 }
 
@@ -54,8 +57,9 @@ pub(crate) struct Partition {
 
 impl Partition {
     pub(crate) fn new(setup: PartitionSetup, index: usize) -> Self {
-        let PartitionSetup { executable, partitioning, state, captured } = setup;
-        let world = World::new(executable.model, state, partitioning, index, &captured);
+        let PartitionSetup { executable, partitioning, state, captured, tracer } = setup;
+        let world =
+            World { tracer, ..World::new(executable.model, state, partitioning, index, &captured) };
         let tasks = Tasks::new(&world, executable.behaviours);
         Self { tasks, world: Rc::new(world.into()), is_dormant: false }
     }
@@ -128,6 +132,7 @@ impl Partition {
             }
             let Some(Entry { at, item, .. }) = world.queue.wheel.pop_before(limit.as_nanos())
             else {
+                world.trace_end_of_event();
                 return Ok(limit);
             };
             let now = Time::from_nanos(at);
@@ -163,6 +168,7 @@ impl Partition {
     /// Applies a command at time `at`, before which every event has run.
     pub(crate) fn apply(&mut self, at: Time, fault: &Fault) {
         self.world.borrow_mut().now = at;
+        self.world.borrow().trace(|tracer| tracer.on_event(None));
         let local = self.world.borrow().local_among(fault.dropped_tasks());
         local.into_iter().for_each(|node| self.tasks.stop(node));
         self.world.borrow_mut().apply(fault);
@@ -282,6 +288,13 @@ fn dispatch(world: &mut World, item: Item) -> Option<(NodeId, Wake)> {
 
 #[inline(never)]
 fn dispatch_other(world: &mut World, slot: u32) -> Option<(NodeId, Wake)> {
+    world.trace(|tracer| {
+        tracer.end_handling(&world.model, &world.tally);
+        tracer.on_event(match world.queue.get(slot) {
+            Some(Pending::Timer { stamp, .. }) => Some(*stamp),
+            _ => None,
+        });
+    });
     if let Some(
         &(Pending::Timer { node, incarnation, .. }
         | Pending::Start { node, incarnation }

@@ -31,6 +31,17 @@ pub(crate) enum GetOutcome {
     Failed(String),
 }
 
+impl GetOutcome {
+    /// The word for the outcome in JSON.
+    pub(crate) fn name(&self) -> &'static str {
+        match self {
+            Self::Completed(Some(Served { is_intact: false, .. })) => "corrupt",
+            Self::Completed(_) => "completed",
+            Self::Failed(_) => "failed",
+        }
+    }
+}
+
 /// Where a content came from.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Served {
@@ -39,4 +50,14 @@ pub(crate) struct Served {
     /// The nodes that supplied it, as far as the client knows them.
     pub(crate) nodes: Vec<NodeId>,
     pub(crate) is_intact: bool,
+}
+
+/// A request that has failed while the controller watches for that.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct FailedRequest {
+    pub(crate) at: Time,
+    pub(crate) client: NodeId,
+    pub(crate) began: Time,
+    pub(crate) content: Option<u64>,
+    pub(crate) cause: String,
 }

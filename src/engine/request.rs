@@ -2,7 +2,7 @@
 
 use std::{cell::RefCell, fmt, rc::Rc};
 
-use super::{GetOutcome, GetResult, NodeId, world::World};
+use super::{GetOutcome, GetResult, NodeId, trace::Topic, world::World};
 use crate::{
     metrics::{Histogram, Requests},
     units::{Span, Time},
@@ -17,8 +17,13 @@ pub struct Request {
     began: Time,
     /// A reference that counts the request as pending. Only an open, measured request has one.
     open: Option<Rc<()>>,
-    /// The content that was asked for, if a user waits for the outcome.
-    awaited: Option<u64>,
+    /// The content that was asked for, if the client has said so.
+    content: Option<u64>,
+    /// The number that a tracer has given the request.
+    number: u32,
+    /// Whether a user waits for the outcome, or a tracer does.
+    is_awaited: bool,
+    is_closed: bool,
 }
 
 impl World {
@@ -47,20 +52,48 @@ impl Request {
             let index = world.counter_index(node, requests.pending);
             world.open_requests.entry(index).or_default().clone()
         });
+        let (number, is_awaited) =
+            world.trace(|tracer| tracer.on_begin(node, began)).unwrap_or_default();
+        if is_awaited {
+            world.capture_all(true);
+        }
         drop(world);
-        Self { world: shared, node, requests, began, open, awaited: None }
+        Self {
+            world: shared,
+            node,
+            requests,
+            began,
+            open,
+            content: None,
+            number,
+            is_awaited,
+            is_closed: false,
+        }
+    }
+
+    /// Says what the request is for, by which its story is found.
+    pub(crate) fn about(mut self, content: u64, part: Option<u64>) -> Self {
+        self.content = Some(content);
+        self.world.borrow().trace(|tracer| tracer.on_topic(Topic { content, part }));
+        self
     }
 
     /// Marks the request as made by the `get` command, if `content` is given. The user is then told
     /// of its failure even if the node crashes.
     pub fn awaited(mut self, content: Option<u64>) -> Self {
-        self.awaited = content;
+        if let Some(content) = content {
+            (self.content, self.is_awaited) = (Some(content), true);
+            let mut world = self.world.borrow_mut();
+            if world.trace(|tracer| tracer.on_typed(self.node, self.began, content)) == Some(true) {
+                world.capture_all(true);
+            }
+        }
         self
     }
 
     /// Whether a user waits for the outcome.
     pub fn is_awaited(&self) -> bool {
-        self.awaited.is_some()
+        self.is_awaited && self.content.is_some()
     }
 
     /// Whether it was made after the warm-up. Metrics that belong to it should be counted only
@@ -71,7 +104,7 @@ impl Request {
 
     /// Closes it as completed, records its latency, and returns that.
     pub fn complete(mut self) -> Span {
-        self.close_awaited(|| GetOutcome::Completed(None));
+        self.close(|| GetOutcome::Completed(None));
         let mut world = self.world.borrow_mut();
         let latency = world.now - self.began;
         if self.open.take().is_some() {
@@ -84,7 +117,7 @@ impl Request {
 
     /// Closes it as failed.
     pub fn fail(mut self) {
-        self.close_awaited(|| GetOutcome::Failed(String::new()));
+        self.close(|| GetOutcome::Failed(String::new()));
     }
 
     /// Closes it as failed, and tells the user why if they wait for it.
@@ -98,16 +131,25 @@ impl Request {
         self.fail_because(format_args!("{limit} requests are open"));
     }
 
-    /// If a user waits for the request, keeps its result for the reply and returns its content.
-    fn close_awaited(&mut self, outcome: impl FnOnce() -> GetOutcome) -> Option<u64> {
-        let (content, mut world) = (self.awaited.take()?, self.world.borrow_mut());
-        let latency = world.now - self.began;
+    /// Closes the request, unless it is closed. If a user waits for it, this keeps its result for the
+    /// reply and returns its content.
+    #[inline]
+    fn close(&mut self, outcome: impl Fn() -> GetOutcome) -> Option<u64> {
+        if std::mem::replace(&mut self.is_closed, true) {
+            return None;
+        }
+        let mut world = self.world.borrow_mut();
+        if world.watches_requests() {
+            world.observe_close((self.number, self.node, self.began), self.content, outcome());
+        }
+        let (content, latency) =
+            (self.content.filter(|_| self.is_awaited)?, world.now - self.began);
         world.hold_result(self.node, GetResult { content, latency, outcome: outcome() });
         Some(content)
     }
 
     fn report_failure(&mut self, cause: &dyn fmt::Display) {
-        if let Some(content) = self.close_awaited(|| GetOutcome::Failed(cause.to_string())) {
+        if let Some(content) = self.close(|| GetOutcome::Failed(cause.to_string())) {
             let text = format!("content {content} failed: {cause}");
             self.world.borrow_mut().reply(self.node, text, None);
         }

@@ -1,9 +1,13 @@
 //! Rules on messages, such as `drop chunk from es3 first 2`.
 
+use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use super::{Network, NodeId};
-use crate::{units::Span, wire::FrameFilter};
+use crate::{
+    units::Span,
+    wire::{Frame, FrameFilter},
+};
 
 /// What a rule does to a frame.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -29,7 +33,7 @@ pub(crate) struct Rule {
     pub(super) first: Option<u64>,
     /// Whether `after` and `first` count separately for each sender and receiver.
     pub(super) counts_each_pair: bool,
-    pub(super) chance: Option<f64>,
+    pub(crate) chance: Option<f64>,
 }
 
 /// How many frames have matched a rule, and on how many it has acted.
@@ -37,6 +41,26 @@ pub(crate) struct Rule {
 pub(crate) struct RuleCounts {
     pub(crate) matched: u64,
     pub(crate) applied: u64,
+}
+
+/// The count of a rule's matches, which decides on which of them it acts.
+#[derive(Debug, Default)]
+pub(crate) struct MatchCounter {
+    pub(super) counts: RuleCounts,
+    /// The matches of each sender and receiver, if the rule counts them separately.
+    by_pair: FxHashMap<[Option<NodeId>; 2], u64>,
+}
+
+impl MatchCounter {
+    /// Counts a match on a hop, and returns whether the rule's `after` and `first` let it act.
+    pub(crate) fn count(&mut self, rule: &Rule, ends: [Option<NodeId>; 2]) -> bool {
+        self.counts.matched += 1;
+        let ordinal = match rule.counts_each_pair {
+            true => *self.by_pair.entry(ends).and_modify(|count| *count += 1).or_insert(1),
+            false => self.counts.matched,
+        };
+        ordinal > rule.after && rule.first.is_none_or(|first| ordinal - rule.after <= first)
+    }
 }
 
 impl Rule {
@@ -66,12 +90,12 @@ impl Rule {
         }
     }
 
-    /// Whether the rule covers a hop. An end that is `None` is an outside program.
-    pub(super) fn covers(&self, [from, to]: [Option<NodeId>; 2]) -> bool {
+    /// Whether the rule is about this frame on this hop. An end that is `None` is an outside program.
+    pub(crate) fn matches(&self, [from, to]: [Option<NodeId>; 2], frame: &Frame) -> bool {
         let admits = |nodes: &Option<Vec<NodeId>>, end: Option<NodeId>| {
             let has = |nodes: &Vec<_>| end.is_some_and(|end| nodes.binary_search(&end).is_ok());
             nodes.as_ref().is_none_or(has)
         };
-        admits(&self.from, from) && admits(&self.to, to)
+        admits(&self.from, from) && admits(&self.to, to) && self.filter.matches(frame)
     }
 }

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, sync::Arc};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use super::{Model, NodeId, Rule, RuleCounts, Treatment, delivery::Delivery};
+use super::{MatchCounter, Model, NodeId, Rule, RuleCounts, Treatment, delivery::Delivery};
 use crate::{random::Random, units::Span};
 
 /// The most frames that one rule holds for one node. It drops any more.
@@ -19,8 +19,8 @@ pub(super) enum Verdict {
     Duplicate,
     /// Inverts the bit at this position.
     Flip(usize),
-    /// Holds the frame for as long as the rule with this number is in force.
-    Hold(u32),
+    /// Holds the frame for as long as the rule is in force.
+    Hold,
 }
 
 /// The end of a hop at which frames are being matched.
@@ -34,9 +34,7 @@ pub(super) enum End {
 struct ActiveRule {
     rule: Arc<Rule>,
     end: End,
-    counts: RuleCounts,
-    /// The matches of each sender and receiver, if the rule counts them separately.
-    pair_matches: FxHashMap<[Option<NodeId>; 2], u64>,
+    counter: MatchCounter,
     /// A random stream for each node at which the rule matches, so that partitions share none.
     streams: FxHashMap<NodeId, Random>,
     held: BTreeMap<NodeId, Vec<Delivery>>,
@@ -50,16 +48,8 @@ impl ActiveRule {
         node: NodeId,
         delivery: &Delivery,
     ) -> Option<Verdict> {
-        let Rule { treatment, after, first, counts_each_pair, chance, .. } = *self.rule;
-        self.counts.matched += 1;
-        let ordinal = match counts_each_pair {
-            true => {
-                let ends = delivery.ends(&model.network);
-                *self.pair_matches.entry(ends).and_modify(|count| *count += 1).or_insert(1)
-            }
-            false => self.counts.matched,
-        };
-        if ordinal <= after || first.is_some_and(|first| ordinal - after > first) {
+        let Rule { treatment, chance, .. } = *self.rule;
+        if !self.counter.count(&self.rule, delivery.ends(&model.network)) {
             return None;
         }
         let random = self.streams.entry(node).or_insert_with(|| {
@@ -75,9 +65,9 @@ impl ActiveRule {
             Treatment::Duplicate => Verdict::Duplicate,
             Treatment::Flip if bits == 0 => return None,
             Treatment::Flip => Verdict::Flip(random.below(bits) as usize),
-            Treatment::Hold => Verdict::Hold(number),
+            Treatment::Hold => Verdict::Hold,
         };
-        self.counts.applied += 1;
+        self.counter.counts.applied += 1;
         Some(verdict)
     }
 }
@@ -101,14 +91,14 @@ impl RuleTable {
 
     pub(super) fn add(&mut self, number: u32, rule: Arc<Rule>) {
         let end = if rule.matches_at_sender() { End::Sender } else { End::Receiver };
-        let (counts, pair_matches, streams, held) = Default::default();
-        self.active.insert(number, ActiveRule { rule, end, counts, pair_matches, streams, held });
+        let (counter, streams, held) = Default::default();
+        self.active.insert(number, ActiveRule { rule, end, counter, streams, held });
     }
 
     /// Ends a rule, and returns it with the frames that it held. Each node's are in order.
     pub(super) fn remove(&mut self, number: u32) -> Option<(Arc<Rule>, Vec<Delivery>)> {
-        let ActiveRule { rule, counts, held, .. } = self.active.remove(&number)?;
-        self.ended.push((number, counts));
+        let ActiveRule { rule, counter, held, .. } = self.active.remove(&number)?;
+        self.ended.push((number, counter.counts));
         Some((rule, held.into_values().flatten().collect()))
     }
 
@@ -120,23 +110,23 @@ impl RuleTable {
         })
     }
 
-    /// Adds the verdicts of the rules that match at `node`, which is this end of the frame's hop.
-    /// No rule sees a frame that an earlier one has dropped.
+    /// Adds the numbers and verdicts of the rules that match at `node`, which is this end of the
+    /// frame's hop. No rule sees a frame that an earlier one has dropped.
     pub(super) fn judge(
         &mut self,
         model: &Model,
         (node, end): (NodeId, End),
         delivery: &Delivery,
-        verdicts: &mut Vec<Verdict>,
+        verdicts: &mut Vec<(u32, Verdict)>,
     ) {
         let ends = delivery.ends(&model.network);
         for (number, active) in &mut self.active {
             if active.end == end
-                && !verdicts.contains(&Verdict::Drop)
-                && active.rule.covers(ends)
-                && active.rule.filter.matches(delivery.frame())
+                && verdicts.iter().all(|(_, verdict)| *verdict != Verdict::Drop)
+                && active.rule.matches(ends, delivery.frame())
             {
-                verdicts.extend(active.decide((*number, model), node, delivery));
+                let verdict = active.decide((*number, model), node, delivery);
+                verdicts.extend(verdict.map(|verdict| (*number, verdict)));
             }
         }
     }
@@ -160,7 +150,7 @@ impl RuleTable {
 
     /// The counts of every rule so far, by its number.
     pub(super) fn counts(&self) -> BTreeMap<u32, RuleCounts> {
-        let active = self.active.iter().map(|(number, active)| (*number, active.counts));
+        let active = self.active.iter().map(|(number, active)| (*number, active.counter.counts));
         active.chain(self.ended.iter().copied()).collect()
     }
 }

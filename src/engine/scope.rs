@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Direction, Links, NodeId, impairments::StationPairs};
+use super::{Direction, Links, Network, NodeId, impairments::StationPairs};
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Scope {
@@ -58,6 +58,16 @@ impl Scope {
             senders.len() * receivers.len() - split(senders, receivers).0.len()
         };
         self.directions.len() + self.pairs.iter().map(of_pairs).sum::<usize>()
+    }
+
+    /// Whether it has a link, or a pair of stations, from one node to the other.
+    pub(crate) fn has_hop(&self, network: &Network, from: NodeId, to: NodeId) -> bool {
+        let mut wired = network.nodes[from.index()].ports.iter();
+        let has_pair = |StationPairs { senders, receivers }: &StationPairs| {
+            senders.binary_search(&from).is_ok() && receivers.binary_search(&to).is_ok()
+        };
+        wired.any(|way| network.receiver(*way).0 == to && self.directions.contains(way))
+            || self.pairs.iter().any(has_pair)
     }
 
     /// Two scopes can overlap only if they share a key.

@@ -147,6 +147,15 @@ impl Network {
         runs.map(word).collect::<Vec<_>>().join(",")
     }
 
+    /// Like [`Self::format_targets`], but counts the nodes instead of listing over `most` targets.
+    pub(crate) fn format_some_targets(&self, nodes: &[NodeId], most: usize) -> String {
+        let text = self.format_targets(nodes);
+        match text.match_indices(',').nth(most - 1) {
+            Some((end, _)) => format!("{},… ({} nodes)", &text[..end], nodes.len()),
+            None => text,
+        }
+    }
+
     fn unknown_node(&self, target: &str) -> String {
         let stem = target.trim_end_matches(|c: char| c.is_ascii_digit());
         match self.groups.get(stem).map(|group| group.members.len()) {

@@ -17,6 +17,7 @@ use super::{
     routing::{Change, Routes},
     rule_table::{RuleTable, Verdict},
     service_queue::ServiceQueue,
+    trace::{self, SharedTracer},
 };
 use crate::{
     link::{LinkOutcome, Transmitter},
@@ -57,7 +58,7 @@ pub(super) enum Pending {
     /// An outage makes the node lose its state.
     Wipe(NodeId),
     /// A frame arrives on which rules have decided at its sender.
-    Matched(Box<(Delivery, Vec<Verdict>)>),
+    Matched(Box<(Delivery, Vec<(u32, Verdict)>)>),
     /// A frame arrives that a rule has delayed, held or duplicated.
     Delayed(Box<Delivery>),
     /// The service of the first frame in the node's queue ends.
@@ -99,6 +100,8 @@ pub(super) struct ColdNodeState {
     pub(super) commands: EventSource,
     /// The slots of the events that came due while the node was down.
     pub(super) held: Vec<u32>,
+    /// Whether the run was started to capture the node's frames.
+    pub(super) is_always_captured: bool,
 }
 
 /// One channel in one partition.
@@ -173,6 +176,9 @@ pub(super) struct World {
     pub(super) malformed_senders: FxHashSet<(NodeId, Option<Face>)>,
     /// Whether tasks are being dropped because the run is over, rather than by a crash.
     pub(super) is_over: bool,
+    pub(super) tracer: Option<SharedTracer>,
+    /// Whether each request that fails is reported to the controller.
+    pub(super) reports_failures: bool,
 }
 
 impl World {
@@ -204,8 +210,11 @@ impl World {
         let mut nodes = Vec::with_capacity(local().count());
         nodes.extend(local().map(node));
         let mut cold_nodes = Vec::with_capacity(nodes.len());
-        let cold_node =
-            |id| ColdNodeState { commands: EventSource::commands(id), held: Vec::new() };
+        let cold_node = |id| ColdNodeState {
+            commands: EventSource::commands(id),
+            held: Vec::new(),
+            is_always_captured: captured[id.index()],
+        };
         cold_nodes.extend(local().map(cold_node));
         let directions = partitioning.directions(network, index).count();
         let is_local = |node: &NodeId| partitioning.owner(*node) == index;
@@ -239,6 +248,8 @@ impl World {
             held_result: None,
             malformed_senders: FxHashSet::default(),
             is_over: false,
+            tracer: None,
+            reports_failures: false,
             model: model.clone(),
             partitioning,
         };
@@ -307,10 +318,16 @@ impl World {
         counters[net::BYTES_SENT.0 as usize] += length as u64;
     }
 
-    #[cold]
-    pub(super) fn drop_frame(&mut self, node: NodeId, reason: Counter) {
+    pub(super) fn count_dropped(&mut self, node: NodeId, reason: Counter) {
         self.add(node, net::DROPPED, 1);
         self.add(node, reason, 1);
+    }
+
+    /// Counts a frame on a link or a channel as dropped at `node`, which is one of its ends.
+    #[cold]
+    pub(super) fn drop_frame(&mut self, node: NodeId, path: Path, frame: Frame, reason: Counter) {
+        self.count_dropped(node, reason);
+        self.trace_loss((path, false), &frame, reason, None);
     }
 
     #[inline(always)]
@@ -322,6 +339,9 @@ impl World {
 
     #[cold]
     fn push_captured(&mut self, path: Path, is_arrival: bool, frame: &Frame) {
+        if self.trace_captured(path, is_arrival, frame) {
+            return;
+        }
         self.output.captured.push(CapturedFrame {
             at: self.now,
             path,
@@ -336,14 +356,15 @@ impl World {
         let NodeState { counters, is_captured, intercepts_departures, .. } = self.nodes[position];
         self.count_sent_at(counters, length);
         if length > Frame::MAX_LEN {
-            return self.drop_frame(node, net::BY_SIZE);
+            self.trace_captured(Path::Link(direction), false, &frame);
+            return self.drop_frame(node, Path::Link(direction), frame, net::BY_SIZE);
         }
         if is_captured {
             self.push_captured(Path::Link(direction), false, &frame);
         }
         let way = self.state.way(direction);
         if way.is_broken() {
-            return self.drop_frame(node, net::BY_CUT);
+            return self.drop_frame(node, Path::Link(direction), frame, net::BY_CUT);
         }
         if !way.is_fast_path || intercepts_departures {
             return self.send_slow_path(node, direction, frame);
@@ -353,14 +374,14 @@ impl World {
             Some(sent) => {
                 self.schedule_delivery(position, direction, sent + way.settings.delay, frame)
             }
-            None => self.drop_frame(node, net::BY_QUEUE),
+            None => self.drop_frame(node, Path::Link(direction), frame, net::BY_QUEUE),
         }
     }
 
     #[inline(never)]
     fn send_slow_path(&mut self, node: NodeId, direction: Direction, mut frame: Frame) {
         let Some(later) = self.extra_delay(direction) else {
-            return self.drop_frame(node, net::BY_RANGE);
+            return self.drop_frame(node, Path::Link(direction), frame, net::BY_RANGE);
         };
         let link = &self.state.way(direction).settings;
         let outcome = self.transmitters[self.partitioning.outgoing(direction)].send(
@@ -372,7 +393,9 @@ impl World {
                 Random::new(self.model.seed, &format!("link {from} {to}"))
             },
         );
-        let Some((at, again_at)) = self.apply_link_outcome(outcome, node, &mut frame) else {
+        let Some((at, again_at)) =
+            self.apply_link_outcome(outcome, node, Path::Link(direction), &mut frame)
+        else {
             return;
         };
         let sender = self.partitioning.position(node);
@@ -396,21 +419,23 @@ impl World {
         &mut self,
         outcome: LinkOutcome,
         node: NodeId,
+        path: Path,
         frame: &mut Frame,
     ) -> Option<(Time, Option<Time>)> {
         let LinkOutcome::Arrives { at, flipped_bit, again_at } = outcome else {
-            self.drop_frame(
-                node,
-                if outcome == LinkOutcome::Lost { net::BY_LOSS } else { net::BY_QUEUE },
-            );
+            let reason = if outcome == LinkOutcome::Lost { net::BY_LOSS } else { net::BY_QUEUE };
+            self.drop_frame(node, path, frame.clone(), reason);
             return None;
         };
         if let Some(bit) = flipped_bit {
             self.add(node, net::CORRUPTED, 1);
+            let before = frame.clone();
             frame.flip_bit(bit);
+            self.trace_change((path, false), [&before, frame], trace::Change::Damaged, None);
         }
         if again_at.is_some() {
             self.add(node, net::DUPLICATED, 1);
+            self.trace_change((path, false), [frame, frame], trace::Change::Duplicated, None);
         }
         Some((at, again_at))
     }
@@ -460,6 +485,7 @@ impl World {
             Path::Link(direction) => {
                 let node = self.model.network.sender(direction);
                 if self.state.nodes[node.index()].is_up() {
+                    self.trace(|tracer| tracer.on_outside(node));
                     self.send(node, direction, frame);
                 }
                 return None;
@@ -498,11 +524,11 @@ impl World {
     ) -> Option<NodeId> {
         let (node, _) = self.model.network.receiver(direction);
         if self.state.way(direction).breaks != breaks {
-            self.drop_frame(node, net::BY_CUT);
+            self.drop_frame(node, Path::Link(direction), frame, net::BY_CUT);
             return None;
         }
         if !self.state.nodes[node.index()].is_up() {
-            self.drop_frame(node, net::BY_DOWN);
+            self.drop_frame(node, Path::Link(direction), frame, net::BY_DOWN);
             return None;
         }
         if self.node(node).intercepts_arrivals {

@@ -75,7 +75,7 @@ impl MediumState for RangeState {
             Some(to) if coverage.reaches(from.index, to.index, now) => {
                 transmission.reach(to.node, Span::ZERO, frame);
             }
-            Some(_) => transmission.miss(&frame),
+            Some(to) => transmission.miss(to.node, frame),
             None => {
                 for index in self.grid.audience(coverage, from.index, now) {
                     transmission.reach(self.nodes[index as usize], Span::ZERO, frame.clone());

@@ -45,7 +45,7 @@ impl<'a> Transmission<'a> {
         let Self { from, addressed, sent, .. } = *self;
         let impairments = self.io.impairments();
         if impairments.is_broken(from, to) {
-            return self.io.lose(from, frame.len(), net::BY_CUT);
+            return self.io.lose(from, Some(to), frame, net::BY_CUT);
         }
         let changed = impairments.settings(from, to).cloned();
         let link = changed.as_deref().unwrap_or(self.link);
@@ -55,7 +55,7 @@ impl<'a> Transmission<'a> {
     }
 
     /// Loses an addressed frame whose station is out of range.
-    pub(super) fn miss(self, frame: &Frame) {
-        self.io.lose(self.from, frame.len(), net::BY_RANGE);
+    pub(super) fn miss(self, to: NodeId, frame: Frame) {
+        self.io.lose(self.from, Some(to), frame, net::BY_RANGE);
     }
 }

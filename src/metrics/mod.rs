@@ -20,3 +20,8 @@ pub type MetricValue = Figure;
 pub type MetricValues = Figures;
 /// A plainer name for [`Requests`].
 pub type RequestMetrics = Requests;
+
+/// Whether a metric counts contents with wrong bytes. Those count in the warm-up too.
+pub(crate) fn counts_wrong_contents(metric: &str) -> bool {
+    metric.ends_with(".corrupt")
+}

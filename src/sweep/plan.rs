@@ -110,8 +110,8 @@ impl Plan {
 #[serde(try_from = "String", into = "String")]
 pub(crate) struct Shard {
     /// The shard's number, counted from 1.
-    pub(super) number: usize,
-    pub(super) count: usize,
+    pub(crate) number: usize,
+    pub(crate) count: usize,
 }
 
 impl Shard {

@@ -20,7 +20,7 @@ pub(super) type Waiting = SmallVec<[Request; 1]>;
 
 /// Opens a request and counts it in `metrics`. `is_typed` means that the `get` command made it.
 pub(super) fn begin(context: &Context, metrics: Requests, content: u64, is_typed: bool) -> Request {
-    context.begin_request(metrics).awaited(is_typed.then_some(content))
+    context.begin_request(metrics).about(content, None).awaited(is_typed.then_some(content))
 }
 
 /// Returns the request if it may proceed, or fails it if too many others are `open`.

@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use super::{
-    Bundle, Capability, Registry, Scenario, channels, expect, external, links, lints, nodes,
+    Bundle, Capability, Registry, Scenario, channels, expect, external, hunt, links, lints, nodes,
     outages, schedule,
 };
 use crate::{
@@ -157,6 +157,7 @@ fn read(name: &str, document: &Document, registry: &Registry) -> Result<Scenario
         name: name.to_owned(),
         schedule: schedule::read(&root, &model, &mut warnings)?,
         expectations: expect::read(&root, &model)?,
+        hunt: hunt::read(&root, &model.network, warmup)?,
         model: Arc::new(model),
         behaviours: behaviours.into(),
         externals,

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, sync::Arc};
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use super::{Expectation, External, Programs, Scheduled, expect};
+use super::{Expectation, External, HuntRules, Programs, Scheduled, expect};
 use crate::{
     engine::{Behaviour, Executable, Model, Network, Shared},
     units::{Span, Time},
@@ -20,7 +20,7 @@ pub(crate) struct Bundle {
 }
 
 /// A topology that has been checked, and is ready to run.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Scenario {
     pub(crate) name: String,
     pub(crate) model: Arc<Model>,
@@ -29,6 +29,7 @@ pub struct Scenario {
     /// The scheduled commands, in order of time.
     pub(crate) schedule: Vec<Scheduled>,
     pub(crate) expectations: Vec<Expectation>,
+    pub(crate) hunt: HuntRules,
     pub(crate) externals: Vec<External>,
     pub(crate) programs: Arc<Programs>,
     /// The time between two rows of the timeline.

@@ -91,6 +91,9 @@ pub(super) fn read(
         for line in settings.list::<String>("do")?.unwrap_or_default() {
             let command =
                 Command::parse(&line, model).map_err(|cause| settings.error("do", cause))?;
+            if matches!(command, Command::Rewind(_)) {
+                return Err(settings.error("do", "a scheduled `rewind` would go round for ever"));
+            }
             let entry = Scheduled { at, line: line.trim().to_owned(), command };
             targets += entry.count_targets();
             if targets > MAX_TARGETS {

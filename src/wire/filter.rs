@@ -5,7 +5,7 @@ use serde_json::Value;
 use wildmatch::WildMatch;
 
 use super::{
-    Envelope, Frame, Message,
+    Envelope, Frame,
     json::{self, OTHER},
     json_object::Object,
     ndn::{Name, Packet, json as ndn_json},
@@ -53,6 +53,13 @@ impl FrameFilter {
     /// The types that a filter can name.
     pub(crate) fn types() -> impl Iterator<Item = &'static str> + Clone {
         ndn_json::TYPES.into_iter().chain(json::message_names()).chain([OTHER, ANY])
+    }
+
+    /// The type by which a filter can name this frame, unless the frame is malformed.
+    pub(crate) fn type_of(frame: &Frame) -> Option<&'static str> {
+        let frame = &Routed::carried_by(frame).unwrap_or_else(|| frame.clone());
+        let of_packet = || Some(ndn_json::type_and_name(&Packet::decode(frame).ok()?).0);
+        Envelope::kind_of(frame).map(json::name_of).or_else(of_packet)
     }
 
     pub(crate) fn new(type_name: &str) -> Result<Self, String> {
@@ -114,12 +121,8 @@ impl FrameFilter {
 
     /// Whether a frame matches, or is a routed message that carries one which does.
     pub(crate) fn matches(&self, frame: &Frame) -> bool {
-        let carried = || {
-            let envelope = Envelope::parse(frame).ok()?;
-            Some(self.matches_itself(&envelope.payload().clone().into()))
-        };
         self.matches_itself(frame)
-            || Envelope::kind_of(frame) == Some(Routed::KIND) && carried() == Some(true)
+            || Routed::carried_by(frame).is_some_and(|it| self.matches_itself(&it))
     }
 
     fn matches_itself(&self, frame: &Frame) -> bool {

@@ -117,13 +117,28 @@ pub(crate) fn describe_after(mut context: Object, frame: &Frame) -> Value {
         ];
         members.into_iter().map(|(key, value)| (key.to_owned(), value.into())).collect()
     }));
-    if let Ok(envelope) = Envelope::parse(frame)
-        && envelope.kind() == Routed::KIND
-        && let Ok(inner) = describe(&envelope.payload().clone().into())
-    {
+    if let Some(Ok(inner)) = Routed::carried_by(frame).map(|inner| describe(&inner)) {
         context.insert("carries".into(), inner.into());
     }
     context.into()
+}
+
+/// Like [`describe_after`] with no context, but with long strings of hex digits cut short.
+pub(crate) fn describe_briefly(frame: &Frame) -> Value {
+    fn shorten(value: &mut Value) {
+        match value {
+            Value::String(text)
+                if text.len() > 64 && text.bytes().all(|it| it.is_ascii_hexdigit()) =>
+            {
+                *text = format!("{}… ({} bytes)", &text[..16], text.len() / 2);
+            }
+            Value::Object(members) => members.values_mut().for_each(shorten),
+            _ => {}
+        }
+    }
+    let mut described = describe_after(Object::new(), frame);
+    shorten(&mut described);
+    described
 }
 
 /// Describes a captured frame, including when and where it was seen.

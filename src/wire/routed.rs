@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Message;
+use super::{Envelope, Frame, Message};
 
 /// The header of a routed message, whose payload is the whole inner message. Nodes are identified
 /// by their positions in the topology.
@@ -17,4 +17,12 @@ pub(crate) struct Routed {
 
 impl Message for Routed {
     const KIND: u16 = 0x0011;
+}
+
+impl Routed {
+    /// The message inside a frame, if that is a routed one.
+    pub(crate) fn carried_by(frame: &Frame) -> Option<Frame> {
+        Envelope::kind_of(frame).filter(|kind| *kind == Self::KIND)?;
+        Some(Envelope::parse(frame).ok()?.payload().clone().into())
+    }
 }

@@ -25,6 +25,7 @@ const SKIPPED_LINES: &[(&str, &str)] = &[
         "cachemu wire check --role edge-server -",
         "it needs Python; see tests/e2e/test_wire_check.py",
     ),
+    ("cachemu hunt examples/programs/", "it needs Python; tests/e2e/test_hunt.py runs it"),
     ("wireshark ", "it needs Wireshark; tests/e2e/test_capture.py runs the dissector"),
     ("URL=$(jq ", "it needs jq; api.rs reads the same file"),
     ("curl ", "it needs curl; api.rs makes the same request"),
@@ -259,7 +260,7 @@ impl ExampleRunner {
     /// Returns the extra arguments that shorten a run or a sweep and make it listen on free ports.
     fn short_run_arguments(&self, words: &[String]) -> String {
         let has = |word: &str| words.iter().any(|other| other == word);
-        if !["run", "sweep"].contains(&words[1].as_str()) {
+        if !["run", "sweep", "hunt", "explain"].contains(&words[1].as_str()) {
             return String::new();
         }
         let name = words[2..].iter().find(|word| self.topology_text(word).is_some());
@@ -276,7 +277,12 @@ impl ExampleRunner {
                 .expect(0);
         }
         let mut extra = "--set warmup=0s --set 'expect={}' ".to_owned();
-        extra += if has("--live") { "" } else { "--set duration=200ms " };
+        extra += match () {
+            () if has("--live") => "",
+            // A story needs a request that has ended.
+            () if has("explain") => "--set duration=5s ",
+            () => "--set duration=200ms ",
+        };
         if table.contains_key("topology") || table.contains_key("grids") {
             extra += if has("--seeds") { "" } else { "--seeds 1 " };
         }

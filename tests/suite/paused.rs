@@ -1,20 +1,8 @@
 //! Runs that a script steps with `--paused`, and the answers to commands as data.
 
-use serde_json::{Value, json};
+use serde_json::json;
 
-use crate::support::{Program, QUIET, WorkDir, assert_contains, assert_near};
-
-fn start_paused(work_dir: &WorkDir, flags: &str) -> Program {
-    let sets = Vec::from_iter(QUIET.split(' ').map(|set| format!("--set {set}"))).join(" ");
-    let mut run = work_dir.start(&format!("run edge --paused --json {sets} {flags}"));
-    run.wait_for("dashboard: ");
-    run
-}
-
-fn ctl(work_dir: &WorkDir, command: &str, code: i32) -> Value {
-    serde_json::from_str(&work_dir.run(&format!("ctl --json {command}")).expect(code).stdout)
-        .unwrap()
-}
+use crate::support::{WorkDir, assert_contains, assert_near, ctl, start_paused};
 
 #[test]
 fn get_answers_with_the_outcome_the_source_and_the_latency() {
@@ -63,7 +51,9 @@ fn commands_that_look_answer_with_data() {
     assert_eq!(data("show es2")["detail"]["held"], 0);
     assert_eq!(data("metrics")["metrics"]["edge.requests"], 0);
     let last = ctl(&work_dir, "step 1h", 0);
-    assert_eq!((&last["time_s"], &last["ended"]), (&json!(10.0), &json!(true)));
+    assert_eq!((&last["time_s"], &last["ended"]), (&json!(10.0), &json!(false)));
+    assert_contains(&work_dir.run("ctl down es1").expect(2).stderr, "has reached its end");
+    assert_eq!(ctl(&work_dir, "quit", 0)["ended"], true);
     run.wait().expect(0);
 }
 

@@ -23,6 +23,11 @@ pub fn start(name: &str, overrides: &str) -> Run {
     start_with(&Registry::default(), Topology::open(name).unwrap(), overrides)
 }
 
+/// Turns `KEY=VALUE` pairs that are separated by spaces into flags of the program.
+pub fn set_flags(overrides: &str) -> String {
+    Vec::from_iter(overrides.split_whitespace().map(|pair| format!("--set {pair}"))).join(" ")
+}
+
 pub fn complete(run: Run) -> Summary {
     run.complete().unwrap().summary().clone()
 }
@@ -277,6 +282,20 @@ impl WorkDir {
         );
         Program::start(&example, self.path(), arguments).wait()
     }
+}
+
+/// Starts a quiet `edge` that waits for commands.
+pub fn start_paused(work_dir: &WorkDir, flags: &str) -> Program {
+    let mut run = work_dir.start(&format!("run edge --paused --json {} {flags}", set_flags(QUIET)));
+    run.wait_for("dashboard: ");
+    run
+}
+
+/// Gives a command to the folder's live run, and returns the answer. `code` is the exit code.
+#[track_caller]
+pub fn ctl(work_dir: &WorkDir, command: &str, code: i32) -> serde_json::Value {
+    let answer = work_dir.run(&format!("ctl --json {command}")).expect(code).stdout;
+    serde_json::from_str(&answer).unwrap()
 }
 
 /// Returns the subcommands that a help text lists.

@@ -46,6 +46,7 @@ const COMMON: &[Asset] = dashboard_files![
     "paint.js",
     "places.js",
     "run.js",
+    "story.js",
     "views.js",
 ];
 

@@ -138,7 +138,7 @@ async fn topology(State(api): ApiContext) -> Json<Value> {
         "metrics": figures.keys().collect::<Vec<_>>(),
         "counters": figures.keys().filter(|name| model.schema.is_count(name)).collect::<Vec<_>>(),
         "message_types": FrameFilter::types().collect::<Vec<_>>(),
-        "commands": COMMANDS.map(|(_, usage, effect)| json!({"usage": usage, "effect": effect})),
+        "commands": Vec::from(COMMANDS.map(|(_, usage, effect)| json!({"usage": usage, "effect": effect}))),
     }))
 }
 

@@ -65,6 +65,31 @@ function roundUp(value) {
 }
 
 /**
+ * Makes a click on a chart go back to the moment under the pointer, which its tooltip names.
+ * @param {SVGElement} plot
+ * @param {Run} run
+ * @param {(x: number) => number} timeOf
+ */
+function offerRewind(plot, run, timeOf) {
+  /** @type {(event: MouseEvent) => number | null} */
+  const moment = ({ clientX }) => {
+    const x = clientX - plot.getBoundingClientRect().left;
+    const time = Math.floor(timeOf(x) * 1e6) / 1e6;
+    return run.isLive && x >= LEFT && time >= 0 && time < run.state.time_s ? time : null;
+  };
+  plot.onpointermove = (event) => {
+    const time = moment(event);
+    plot.classList.toggle("rewinds", time !== null);
+    const hint = time === null ? "" : `Click to rewind to ${clockTime(time, 1)}`;
+    plot.parentElement?.setAttribute("title", hint);
+  };
+  plot.onclick = (event) => {
+    const time = moment(event);
+    if (time !== null) void run.command(`rewind to ${time.toFixed(6)}s`);
+  };
+}
+
+/**
  * @param {SVGElement} plot
  * @param {Run} run
  * @param {Chart} chart
@@ -80,7 +105,11 @@ function draw(plot, run, chart) {
       time_s,
       chart.value(samples.slice(Math.max(0, first + i + 1 - SMOOTHED_SAMPLES), first + i + 1)),
     ]);
-  if (!points.length) return NaN;
+  if (!points.length) {
+    plot.replaceChildren();
+    plot.onclick = plot.onpointermove = null;
+    return NaN;
+  }
   const start = samples[first].time_s - samples[first].span_s;
   const end = Math.max(
     points[points.length - 1][0],
@@ -144,6 +173,7 @@ function draw(plot, run, chart) {
       ? `${Number.isFinite(points[i - 1]?.[1]) ? "L" : "M"}${xOf(time).toFixed(1)} ${yOf(value).toFixed(1)}`
       : "",
   );
+  offerRewind(plot, run, (x) => start + ((x - LEFT) / (width - LEFT - 4)) * (end - start));
   plot.replaceChildren(
     ...levels,
     ...times,

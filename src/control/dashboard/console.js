@@ -19,6 +19,8 @@ export function mountConsole(section, run) {
       if (await run.command(input.value)) input.value = "";
     },
   );
+  const title = "Show the story of the last get";
+  box.append(h("button", { type: "button", title, onclick: () => run.command("why") }, "Why?"));
   section.append(h("h2", {}, "Commands"), log, box);
   run.addEventListener("line", (event) => {
     const { text, className = "" } = /** @type {CustomEvent<Line>} */ (event).detail;

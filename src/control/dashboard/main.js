@@ -8,6 +8,7 @@ import { mountFaults } from "./faults.js";
 import { mountInspector } from "./inspector.js";
 import { mountMap } from "./map_panel.js";
 import { Run } from "./run.js";
+import { mountStory } from "./story.js";
 import { loadViews } from "./views.js";
 
 /** @type {(id: string) => HTMLElement} */
@@ -40,6 +41,7 @@ mountCharts(
   views.find((view) => view.summarisesOthers)?.charts ?? views.flatMap((view) => view.charts),
 );
 mountConsole(byId("console"), run);
+mountStory(run);
 for (const { own, mount } of views) {
   mount?.(byId("views").appendChild(h("section")), run, own);
 }

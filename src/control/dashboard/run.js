@@ -142,7 +142,11 @@ export class Run extends EventTarget {
    */
   async command(command) {
     try {
-      const { output } = /** @type {{output: string}} */ (await callApi("command", { command }));
+      /** @type {{output: string, data: {svg?: string} | null}} */
+      const { output, data } = await callApi("command", { command });
+      if (data?.svg) {
+        this.dispatchEvent(new CustomEvent("story", { detail: { svg: data.svg, text: output } }));
+      }
       // The answer to `get` is skipped here, because every client also receives it as an event.
       const lines = output.split("\n").filter((line) => line && !/^\[[\d.]+s\] /.test(line));
       if (lines.length)
@@ -184,6 +188,12 @@ export class Run extends EventTarget {
     on("missed", loadHistory);
     on("sample", (/** @type {Sample} */ sample) => this.#mergeHistory([sample], []));
     on("command", (/** @type {CommandRecord} */ mark) => this.#mergeHistory([], [mark]));
+    on("rewound", (/** @type {{time_s: number}} */ { time_s }) => {
+      this.samples = this.samples.filter((sample) => sample.time_s <= time_s);
+      this.marks = this.marks.filter((mark) => mark.time_s < time_s);
+      this.#animation = { from: time_s, since: -Infinity, ms: 1 };
+      this.dispatchEvent(new Event("history"));
+    });
     on("reply", (/** @type {Line} */ line) =>
       this.log({ text: line.text.replace(/^\[[\d.]+s\] /, "") }),
     );

@@ -8,9 +8,5 @@ const MAX_TARGETS: usize = 8;
 
 /// Formats nodes as a list of targets, and counts them instead if that is long.
 pub(crate) fn some_targets(network: &Network, nodes: &[NodeId]) -> String {
-    let text = network.format_targets(nodes);
-    match text.match_indices(',').nth(MAX_TARGETS - 1) {
-        Some((end, _)) => format!("{},… ({} nodes)", &text[..end], nodes.len()),
-        None => text,
-    }
+    network.format_some_targets(nodes, MAX_TARGETS)
 }

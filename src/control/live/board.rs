@@ -73,7 +73,13 @@ pub(crate) enum StatusUpdate {
     State(Arc<State>),
     Sample(Arc<Sample>),
     Command(Arc<CommandRecord>),
-    Reply { text: Arc<str> },
+    Reply {
+        text: Arc<str>,
+    },
+    /// The run has gone back to this time, and what came after it is void.
+    Rewound {
+        time_s: f64,
+    },
 }
 
 impl StatusUpdate {
@@ -83,6 +89,7 @@ impl StatusUpdate {
             Self::Sample(_) => "sample",
             Self::Command(_) => "command",
             Self::Reply { .. } => "reply",
+            Self::Rewound { .. } => "rewound",
         }
     }
 }
@@ -123,6 +130,11 @@ impl StatusBoard {
                 push_bounded(&mut self.kept().1.commands, record.clone(), KEPT_COMMANDS)
             }
             StatusUpdate::Reply { .. } => {}
+            StatusUpdate::Rewound { time_s } => {
+                let history = &mut self.kept().1;
+                history.samples.retain(|sample| sample.time_s <= *time_s);
+                history.commands.retain(|command| command.time_s < *time_s);
+            }
         }
         // Sending fails only if there is no subscriber.
         let _ = self.updates.send(update);

@@ -17,6 +17,10 @@ pub(super) fn command_data(run: &mut Run, command: &Command) -> Result<Value, Ru
     let network = &model.network;
     Ok(match command {
         Command::Metrics => json!({"metrics": run.metrics()?}),
+        Command::Why(_) => {
+            let story = run.last_story.take();
+            json!({"story": story, "svg": story.as_ref().map(|story| story.to_svg(network))})
+        }
         Command::Show(node) => describe(run, &[*node])?.swap_remove(0),
         Command::Nodes(nodes) => {
             let (_, statuses) = run.coordinator.snapshot()?;

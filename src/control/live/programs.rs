@@ -161,6 +161,28 @@ impl Programs {
         }
     }
 
+    /// Ends the programs and the connections that cannot go back in time, and says what has become of
+    /// the programs of each kind.
+    pub(super) fn on_rewind(&mut self, run: &Run, faces: &Faces) -> String {
+        let mut notes = std::collections::BTreeSet::new();
+        for external in
+            run.scenario.externals.iter().filter(|it| matches!(it.feed, FrameSource::Live(..)))
+        {
+            let is_connected = faces.connections(external.node) > Some(0);
+            self.on_crash(external.node, faces);
+            notes.extend(match external.startup.command {
+                Some(_) => Some("The programs that the run started on sockets start again, with empty memories."),
+                None if !is_connected => None,
+                None if external.is_router => Some("Programs on routers are disconnected, and must connect again."),
+                None => Some("Programs on sockets stay connected, and still remember what has been undone."),
+            });
+            if external.is_router {
+                faces.disconnect(external.node);
+            }
+        }
+        notes.into_iter().map(|note| format!("\n{note}")).collect()
+    }
+
     /// Starts the programs that are due, and waits for them. Returns whether there were any.
     pub(super) fn start_due(
         &mut self,

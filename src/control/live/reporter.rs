@@ -43,6 +43,11 @@ impl Reporter {
         self.commands += 1;
     }
 
+    pub(super) fn on_rewind(&mut self, to: Time) {
+        self.sampled = None;
+        self.board.post(StatusUpdate::Rewound { time_s: to.as_secs_f64() });
+    }
+
     pub(super) fn on_reply(&self, text: &str) {
         self.board.post(StatusUpdate::Reply { text: text.into() });
     }

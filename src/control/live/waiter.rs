@@ -55,19 +55,15 @@ fn add_result(request: &mut Value, result: Option<&GetResult>, network: &Network
     // A node kind of the user's own may reply with nothing but text.
     let Some(result) = result else { return request["outcome"] = "unknown".into() };
     request["latency_ms"] = result.latency.as_millis_f64().into();
-    request["outcome"] = match &result.outcome {
-        GetOutcome::Completed(None) => "completed",
+    request["outcome"] = result.outcome.name().into();
+    match &result.outcome {
         GetOutcome::Completed(Some(served)) => {
             request["served_by"] = served.source.as_str().into();
             request["nodes"] = served.nodes.iter().map(|node| network.name(*node)).collect();
-            if served.is_intact { "completed" } else { "corrupt" }
         }
-        GetOutcome::Failed(cause) => {
-            request["cause"] = Some(cause.as_str()).filter(|cause| !cause.is_empty()).into();
-            "failed"
-        }
+        GetOutcome::Failed(cause) if !cause.is_empty() => request["cause"] = cause.as_str().into(),
+        _ => {}
     }
-    .into();
 }
 
 impl Waiter {
@@ -101,7 +97,7 @@ impl Waiter {
         true
     }
 
-    fn add_line(&mut self, text: &str) {
+    pub(super) fn add_line(&mut self, text: &str) {
         let output = &mut self.response.output;
         *output += if output.is_empty() { "" } else { "\n" };
         *output += text;

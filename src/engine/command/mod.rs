@@ -1,11 +1,13 @@
 //! The one command language of `[[faults]]`, the console and the control API.
 
+mod debugging;
 mod error;
 mod links;
 mod rules;
 mod table;
 mod words;
 
+pub(crate) use debugging::{Break, Question, Rewind};
 use error::ParseError;
 pub(crate) use rules::RULE_WORDS;
 pub(crate) use table::{COMMANDS, FRAMES, is_fault_command};
@@ -21,6 +23,10 @@ pub(crate) enum Command {
     Faults,
     Show(NodeId),
     Metrics,
+    Why(Question),
+    Break(Break),
+    Next,
+    Rewind(Rewind),
     Pause,
     Resume,
     Step(Span),
@@ -30,6 +36,12 @@ pub(crate) enum Command {
 }
 
 impl Command {
+    /// Whether it sets the clock or decides where that stops, which only a live run lets it do.
+    pub(crate) fn needs_live_run(&self) -> bool {
+        use Command::*;
+        matches!(self, Pause | Resume | Step(_) | Speed(_) | Break(_) | Next | Rewind(_))
+    }
+
     pub(crate) fn parse(line: &str, model: &Model) -> Result<Self, ParseError> {
         let line = line.trim();
         let (typed, rest) = line.split_once(char::is_whitespace).unwrap_or((line, ""));
@@ -43,7 +55,8 @@ impl Command {
             "get" | "help" => (rest, None),
             _ => words::split_duration(rest, &model.network)?,
         };
-        let needs_arguments = usage != verb && !usage.ends_with("[NODES]");
+        let needs_arguments =
+            usage != verb && !(usage[verb.len()..].starts_with(" [") && usage.ends_with(']'));
         if usage == verb && !rest.is_empty() && verb != "help" || needs_arguments && rest.is_empty()
         {
             return Err(ParseError::Usage(usage));
@@ -131,6 +144,10 @@ impl Arguments<'_> {
                 }
             },
             "metrics" => Command::Metrics,
+            "why" => Command::Why(debugging::question(text, self.model)?),
+            "break" => Command::Break(debugging::breakpoint(text, self.model, usage)?),
+            "next" => Command::Next,
+            "rewind" => Command::Rewind(debugging::rewind(text)?),
             "pause" => Command::Pause,
             "resume" => Command::Resume,
             "step" => Command::Step(text.parse().map_err(ParseError::bad_value)?),

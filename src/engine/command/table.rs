@@ -1,7 +1,7 @@
 //! The list of commands, from which help and completion are made.
 
 /// Each command's word, how it is written, and what it does. Those that change the run come first.
-pub(crate) const COMMANDS: [(&str, &str, &str); 32] = [
+pub(crate) const COMMANDS: [(&str, &str, &str); 36] = [
     ("down", "down NODES", "Start an outage: frames are lost, timers wait, the cache is kept"),
     ("up", "up NODES", "End an outage"),
     ("crash", "crash NODES", "Drop the task with all its state"),
@@ -32,6 +32,18 @@ pub(crate) const COMMANDS: [(&str, &str, &str); 32] = [
     ("faults", "faults", "Show the faults that are in force"),
     ("show", "show NODE", "Show a node's cache, tables and figures"),
     ("metrics", "metrics", "Show the figures so far"),
+    (
+        "why",
+        "why [CLIENT | failure | slowest | open]",
+        "Tell the story of the last `get`, or of such a request",
+    ),
+    (
+        "break",
+        "break [FRAMES | failure | off]",
+        "Pause when such a frame arrives or a request fails",
+    ),
+    ("next", "next", "Go on to the next frame that arrives, and pause"),
+    ("rewind", "rewind [to] TIME", "Go back, as in: rewind 5s, or: rewind to 10min"),
     ("pause", "pause", "Stop the clock"),
     ("resume", "resume", "Start it again"),
     ("step", "step SPAN", "Advance by so much and pause, as in: step 10ms"),

@@ -265,6 +265,7 @@ impl Context {
     pub fn set_timer_at(&self, at: Time, token: u64) -> TimerId {
         let world = &mut *self.world.borrow_mut();
         let stamp = world.node_mut(self.node).source.stamp();
+        world.trace(|tracer| tracer.on_timer_set(stamp));
         let timer = Pending::Timer { node: self.node, incarnation: self.incarnation, token, stamp };
         TimerId { slot: world.queue.push(at.max(world.now), stamp, timer), stamp }
     }

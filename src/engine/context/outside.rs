@@ -7,7 +7,7 @@ use crate::{
     engine::{
         CapturedFrame, EXTERNAL, Face, NodeId, Path, Port, delivery::Delivery, net_metrics as net,
     },
-    metrics::Schema,
+    metrics::{Schema, counts_wrong_contents},
     wire::{Frame, answers::Answer},
 };
 
@@ -58,7 +58,7 @@ impl Context {
 
     /// Adds to a count that need not be declared, unless this is the warm-up.
     pub(crate) fn add_named(&self, name: &str, amount: u64) {
-        let amount = if self.is_measuring() { amount } else { 0 };
+        let amount = if self.is_measuring() || counts_wrong_contents(name) { amount } else { 0 };
         self.world.borrow_mut().tally.add_named(self.node.index(), name, amount);
     }
 

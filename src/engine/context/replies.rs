@@ -47,6 +47,9 @@ impl World {
     pub(in crate::engine) fn reply(&mut self, node: NodeId, text: String, served: Option<Served>) {
         let held = self.held_result.take().filter(|held| (held.0, held.1) == (self.now, node));
         let mut result = held.map(|(.., result)| result);
+        if result.is_some() {
+            self.trace(|tracer| tracer.on_reply(node, self.now, &text, &served));
+        }
         if let Some(GetResult { outcome: GetOutcome::Completed(by), .. }) = &mut result {
             *by = served;
         }

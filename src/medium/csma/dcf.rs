@@ -45,7 +45,7 @@ pub(super) enum MacEvent {
     Missed {
         station: u32,
         from: u32,
-        length: usize,
+        frame: Frame,
     },
     Unacknowledged {
         from: u32,
@@ -58,18 +58,20 @@ pub(super) enum MacEvent {
         /// the attempts at the one that failed.
         attempts: u32,
         is_acknowledged: bool,
-        is_received: bool,
+        /// The frame, unless it has been received.
+        lost: Option<Frame>,
     },
     /// The frame waited in the queue for longer than its lifetime.
     Expired {
         from: u32,
         to: u32,
+        frame: Frame,
     },
     /// The sender was switched off before it had finished with the frame.
     Abandoned {
         from: u32,
         to: u32,
-        is_received: bool,
+        lost: Option<Frame>,
     },
 }
 
@@ -144,17 +146,17 @@ impl Dcf {
         self.due[station] = self.stations[station].due(&self.settings);
     }
 
-    /// Queues a frame, and returns when its station is next due, or `None` if the queue is full.
+    /// Queues a frame, and returns when its station is next due. A full queue gives the frame back.
     pub(super) fn send(
         &mut self,
         now: Time,
         from: u32,
         to: Option<u32>,
         frame: Frame,
-    ) -> Option<Time> {
+    ) -> Result<Time, Frame> {
         let station = &mut self.stations[from as usize];
         if station.queue.len() > self.settings.queue {
-            return None;
+            return Err(frame);
         }
         station.enqueue(
             now,
@@ -162,7 +164,7 @@ impl Dcf {
             &self.settings,
         );
         self.update_due(from as usize);
-        Some(self.due[from as usize])
+        Ok(self.due[from as usize])
     }
 
     /// Switching a station off empties its queue.
@@ -171,8 +173,12 @@ impl Dcf {
         if std::mem::replace(&mut station.is_on, is_on) && !is_on {
             let first = station.finish(now, &self.settings);
             let unsent = first.into_iter().chain(std::iter::from_fn(|| station.dequeue()));
-            self.events.extend(unsent.filter_map(|Outgoing { to, is_received, .. }| {
-                Some(MacEvent::Abandoned { from: index, to: to?, is_received })
+            self.events.extend(unsent.filter_map(|Outgoing { to, is_received, frame, .. }| {
+                Some(MacEvent::Abandoned {
+                    from: index,
+                    to: to?,
+                    lost: (!is_received).then_some(frame),
+                })
             }));
             (station.pending_ack, station.reception) = (None, None);
             station.sending = station.sending.map(|(end, _)| (end, Signal::Noise));
@@ -219,9 +225,9 @@ impl Dcf {
             }
         } else if station.access_time(&self.settings) == now {
             let expired = std::iter::from_fn(|| station.take_expired(now));
-            self.events.extend(
-                expired.filter_map(|outgoing| Some(MacEvent::Expired { from, to: outgoing.to? })),
-            );
+            self.events.extend(expired.filter_map(|Outgoing { to, frame, .. }| {
+                Some(MacEvent::Expired { from, to: to?, frame })
+            }));
             if let Some(Outgoing { to, frame, .. }) = station.queue.front() {
                 let payload = station.fragments.current_len(frame.len(), self.settings.mtu);
                 let length = self.settings.data_time(propagation.link_to(from, *to), now, payload);
@@ -327,7 +333,11 @@ impl Dcf {
         let addressed = match outgoing.to {
             None if !is_last => return,
             None if !is_whole => {
-                return self.events.push(MacEvent::Missed { station, from, length });
+                return self.events.push(MacEvent::Missed {
+                    station,
+                    from,
+                    frame: outgoing.frame.clone(),
+                });
             }
             _ if !is_intact => return,
             None => Addressed::All,
@@ -367,7 +377,7 @@ impl Dcf {
     fn finish(&mut self, now: Time, index: usize, is_acknowledged: bool) {
         let (from, Station { attempts, fragments, .. }) = (index as u32, &self.stations[index]);
         let attempts = if is_acknowledged { fragments.mean_attempts(*attempts) } else { *attempts };
-        if let Some(Outgoing { to: Some(to), is_received, .. }) =
+        if let Some(Outgoing { to: Some(to), is_received, frame, .. }) =
             self.stations[index].finish(now, &self.settings)
         {
             self.events.push(MacEvent::Finished {
@@ -375,7 +385,7 @@ impl Dcf {
                 to,
                 attempts,
                 is_acknowledged,
-                is_received,
+                lost: (!is_received).then_some(frame),
             });
         }
     }

@@ -127,14 +127,15 @@ impl MediumState for CsmaState {
             })
         };
         let due = match changed.is_some_and(overflows) {
-            true => None,
+            true => Err(frame),
             false => self.dcf.send(io.now(), from.index, to.map(|to| to.index), frame),
         };
-        let Some(due) = due else {
-            if let Some(to) = to {
-                io.report(from.node, to.node, 0, false);
+        let due = match due {
+            Ok(due) => due,
+            Err(frame) => {
+                to.inspect(|to| io.report(from.node, to.node, 0, false));
+                return io.lose(from.node, to.map(|to| to.node), frame, net::BY_QUEUE);
             }
-            return io.lose(from.node, length, net::BY_QUEUE);
         };
         io.wake_at(due);
         if to.is_some() {
@@ -186,9 +187,9 @@ impl CsmaState {
                     );
                 }
                 MacEvent::Unacknowledged { from } => io.count(node(from), radio::FAILED_ATTEMPTS),
-                MacEvent::Missed { station, from, length } => {
+                MacEvent::Missed { station, from, frame } => {
                     let reason = if io.is_up(node(station)) { net::BY_LOSS } else { net::BY_DOWN };
-                    io.lose(node(from), length, reason);
+                    io.lose(node(from), Some(node(station)), frame, reason);
                 }
                 MacEvent::Received { station, from, addressed, frame } => {
                     if addressed == Addressed::All {
@@ -200,23 +201,24 @@ impl CsmaState {
                         RadioFrame { from: node(from), to: node(station), addressed, frame },
                     );
                 }
-                MacEvent::Finished { from, to, attempts, is_acknowledged, is_received } => {
-                    if !is_received {
+                MacEvent::Finished { from, to, attempts, is_acknowledged, lost } => {
+                    if let Some(frame) = lost {
                         let is_cut = io.impairments().is_broken(node(from), node(to));
-                        io.drop_frame(node(from), if is_cut { net::BY_CUT } else { net::BY_LOSS });
+                        let reason = if is_cut { net::BY_CUT } else { net::BY_LOSS };
+                        io.drop_frame(node(from), Some(node(to)), frame, reason);
                     }
                     if !is_acknowledged {
                         io.count(node(from), radio::GIVEN_UP);
                     }
                     io.report(node(from), node(to), attempts, is_acknowledged);
                 }
-                MacEvent::Expired { from, to } => {
-                    io.drop_frame(node(from), net::BY_QUEUE);
+                MacEvent::Expired { from, to, frame } => {
+                    io.drop_frame(node(from), Some(node(to)), frame, net::BY_QUEUE);
                     io.report(node(from), node(to), 0, false);
                 }
-                MacEvent::Abandoned { from, to, is_received } => {
-                    if !is_received {
-                        io.drop_frame(node(from), net::BY_DOWN);
+                MacEvent::Abandoned { from, to, lost } => {
+                    if let Some(frame) = lost {
+                        io.drop_frame(node(from), Some(node(to)), frame, net::BY_DOWN);
                     }
                     io.report(node(from), node(to), 0, false);
                 }

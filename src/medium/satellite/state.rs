@@ -105,7 +105,7 @@ impl MediumState for SatelliteState {
         });
         match distance {
             Some(metres) => transmission.reach(to, light_time(metres), frame),
-            None => transmission.miss(&frame),
+            None => transmission.miss(to, frame),
         }
     }
 

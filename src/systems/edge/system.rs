@@ -13,7 +13,7 @@ use crate::{
     cli::Subcommand,
     conformance::Suite,
     control::{Asset, dashboard_files},
-    engine::{Model, NodeId, Shared},
+    engine::{Model, NodeId, Shared, trace::Mention},
     report::{
         Diagnosis, Summary,
         diagnosis::{FinalState, Symptom, Wait},
@@ -21,7 +21,7 @@ use crate::{
     system::System,
     systems::ndn::router,
     topology::{BuiltIn, Capability, Registry, built_in_files, warn_about},
-    wire::json::MessageType,
+    wire::{Envelope, Frame, Message, json::MessageType},
 };
 
 const QUERIES: Wait = Wait {
@@ -52,6 +52,22 @@ impl System for Edge {
                 MessageType::of::<Piece>("piece"),
             ]
         }
+    }
+
+    fn mention(&self, frame: &Frame) -> Option<Mention> {
+        let envelope = Envelope::parse(frame).ok()?;
+        let (content, is_answer) = match envelope.kind() {
+            Query::KIND => (envelope.read::<Query>().ok()?.content, false),
+            Store::KIND => (envelope.read::<Store>().ok()?.label.content, false),
+            Price::KIND => (envelope.read::<Price>().ok()?.content, false),
+            Chunk::KIND => (envelope.read::<Chunk>().ok()?.label.content, true),
+            _ => (envelope.read::<Miss>().ok()?.content, true),
+        };
+        Some(Mention::of_content(content, is_answer))
+    }
+
+    fn routine_counts(&self) -> &'static [&'static str] {
+        &["edge.queries"]
     }
 
     fn conformance(&self) -> &'static [Suite] {

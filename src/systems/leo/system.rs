@@ -67,6 +67,10 @@ impl System for Leo {
             .with_kind(ORIGIN, configure_origin)
     }
 
+    fn routine_counts(&self) -> &'static [&'static str] {
+        &["leo.probe_frames"]
+    }
+
     fn topologies(&self) -> &'static [BuiltIn] {
         built_in_files!["topologies", "leo", "leo-small"]
     }

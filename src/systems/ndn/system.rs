@@ -3,21 +3,25 @@
 use super::{
     conformance, consumer,
     holding::Holding,
-    import, kinds, origin, router,
+    import, kinds, naming, origin, router,
     steering::messages::{RouteAnswer, RouteSearch},
 };
 use crate::{
     cli::Subcommand,
     conformance::Suite,
     control::{Asset, dashboard_files},
-    engine::NodeId,
+    engine::{NodeId, trace::Mention},
     report::{
         Summary,
         diagnosis::{Cause, Evidence, FinalState, Symptom},
     },
     system::System,
     topology::{BuiltIn, Capability, Registry, built_in_files},
-    wire::json::MessageType,
+    wire::{
+        Envelope, Frame,
+        json::MessageType,
+        ndn::{Packet, json::type_and_name},
+    },
 };
 
 /// The metrics that count Interests without a route.
@@ -62,6 +66,26 @@ impl System for Ndn {
                 MessageType::of::<Holding>("holding"),
             ]
         }
+    }
+
+    fn mention(&self, frame: &Frame) -> Option<Mention> {
+        if Envelope::starts(frame) {
+            let Holding { content } = Envelope::parse(frame).ok()?.read().ok()?;
+            return Some(Mention::of_content(content, true));
+        }
+        let packet = Packet::decode(frame).ok()?;
+        let (kind, name) = type_and_name(&packet);
+        Some(Mention::of_content(naming::parse(name?)?.0, kind != "interest"))
+    }
+
+    fn routine_counts(&self) -> &'static [&'static str] {
+        &[
+            "ndn.interests",
+            "ndn.pit_entries",
+            "ndn.data_received",
+            "fetch.interests",
+            "origin.interests",
+        ]
     }
 
     fn conformance(&self) -> &'static [Suite] {

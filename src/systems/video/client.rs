@@ -186,8 +186,10 @@ impl Client<'_> {
             let is_awaited = request.is_awaited();
             request.fail();
             if is_awaited {
-                let stream = asked.gop.stream;
-                context.reply(format!("stream {stream} was left before its first GoP came"));
+                let Gop { stream, number } = asked.gop;
+                let gop =
+                    if number == 0 { "its first GoP".into() } else { format!("GoP {number}") };
+                context.reply(format!("stream {stream} was left before {gop} came"));
             }
         }
         self.received = 0;
@@ -220,7 +222,9 @@ impl Client<'_> {
             coarsest: *coarsest,
             flush,
         };
-        self.open.push_back((request, context.begin_request(self.config.requests).awaited(typed)));
+        let (stream, number) = (self.next.stream.into(), self.next.number.into());
+        let open = context.begin_request(self.config.requests).about(stream, Some(number));
+        self.open.push_back((request, open.awaited(typed)));
         self.connect(context).send(context, Body::Request(request));
         (self.serial, self.next.number) = (self.serial + 1, self.next.number + 1);
         self.tick(context);
@@ -304,13 +308,12 @@ impl Client<'_> {
         let (is_awaited, delay) = (request.is_awaited(), request.complete().as_millis_f64());
         if is_awaited {
             let served = Served { source: "proxy".into(), nodes: Vec::new(), is_intact: true };
-            context.reply_served(
-                served,
-                format!(
-                    "stream {} began in {delay:.3} ms, with {size} bytes at scale {scale}",
-                    gop.stream
-                ),
-            );
+            let what = match gop.number {
+                0 => format!("stream {} began", gop.stream),
+                number => format!("GoP {number} of stream {} came", gop.stream),
+            };
+            let text = format!("{what} in {delay:.3} ms, with {size} bytes at scale {scale}");
+            context.reply_served(served, text);
         }
         if config.viewing.saves {
             context.save(std::mem::take(&mut self.bytes).into());

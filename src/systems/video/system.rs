@@ -9,13 +9,14 @@ use super::{
 use crate::{
     cli::Subcommand,
     control::{Asset, dashboard_files},
+    engine::trace::{Mention, Topic},
     report::{
         Diagnosis, Summary,
         diagnosis::{Cause, FinalState, Symptom, Trouble},
     },
     system::System,
     topology::{BuiltIn, Capability, Registry, built_in_files},
-    wire::json::MessageType,
+    wire::{Envelope, Frame, Message, json::MessageType},
 };
 
 pub(crate) struct Video;
@@ -40,6 +41,21 @@ impl System for Video {
                 MessageType::of::<Close>("session-close"),
             ]
         }
+    }
+
+    fn mention(&self, frame: &Frame) -> Option<Mention> {
+        let envelope = Envelope::parse(frame).ok()?;
+        let (gop, is_answer) = match envelope.kind() {
+            <Numbered<Request>>::KIND => {
+                (envelope.read::<Numbered<Request>>().ok()?.body.gop, false)
+            }
+            <Numbered<Fetch>>::KIND => (envelope.read::<Numbered<Fetch>>().ok()?.body.gop, false),
+            _ => (envelope.read::<Numbered<Fragment>>().ok()?.body.gop, true),
+        };
+        Some(Mention {
+            topic: Topic { content: gop.stream.into(), part: Some(gop.number.into()) },
+            is_answer,
+        })
     }
 
     fn topologies(&self) -> &'static [BuiltIn] {
