@@ -17,9 +17,7 @@ use crate::{
 
 /// Run a topology or a saved run again, and tell the story of one request
 #[derive(Debug, clap::Args)]
-#[command(
-    after_help = "Example: cachemu explain edge --slowest --svg slowest.svg"
-)]
+#[command(after_help = "Example: cachemu explain edge --slowest --svg slowest.svg")]
 #[command(group(clap::ArgGroup::new("request").args(["failed", "slowest", "open"]).required(true)))]
 pub(super) struct Args {
     #[command(flatten)]

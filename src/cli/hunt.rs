@@ -23,9 +23,7 @@ const DEFAULT_RUNS: usize = 200;
 
 /// Search seeds and random faults for a run that goes wrong, and shrink it
 #[derive(Debug, clap::Args)]
-#[command(
-    after_help = "Example: cachemu hunt ndn-merge-2 --runs 20 --out found"
-)]
+#[command(after_help = "Example: cachemu hunt ndn-merge-2 --runs 20 --out found")]
 pub(super) struct Args {
     #[command(flatten)]
     topology: TopologyArgs,

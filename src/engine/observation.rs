@@ -45,7 +45,7 @@ impl World {
                 tracer.on_arrival((self.now, &self.model, &self.tally), (from, to), frame);
             }
             (Path::Radio(..), ends) => tracer.on_attempt(ends, frame),
-            (_, ends) => tracer.on_send(self.now, ends, frame, false),
+            (_, ends) => tracer.on_send((self.now, &self.model), ends, frame, false),
         });
         traced.is_some()
     }
@@ -54,7 +54,12 @@ impl World {
     #[inline]
     pub(super) fn trace_transmit(&self, from: NodeId, to: Option<NodeId>, frame: &Frame) {
         self.trace(|tracer| {
-            tracer.on_send(self.now, self.parties(Path::Radio(from, to), false), frame, true)
+            tracer.on_send(
+                (self.now, &self.model),
+                self.parties(Path::Radio(from, to), false),
+                frame,
+                true,
+            )
         });
     }
 

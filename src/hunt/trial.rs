@@ -47,7 +47,11 @@ impl Finding {
             .metrics
             .iter()
             .filter(|(name, count)| counts_wrong_contents(name) && count.value() > Some(0.0));
-        let missed = summary.expectations.iter().filter(|it| !it.met && !counts_wrong_contents(&it.metric)).cloned();
+        let missed = summary
+            .expectations
+            .iter()
+            .filter(|it| !it.met && !counts_wrong_contents(&it.metric))
+            .cloned();
         wrong
             .map(|(name, _)| Self::WrongContent(name.clone()))
             .chain(missed.map(Self::Missed))

@@ -1,8 +1,9 @@
-"""Tests caches, request traces and imports on real files from the optional samples folder.
+"""Tests caches, traces and imports on real files from the optional samples folder.
 
 `requests` must hold cloudPhysicsIO.txt and cloudPhysicsIO.csv from libCacheSim's data folder, and
 webcachesim's test.tr as webcachesim_test.tr. `topologies` may hold any files from the Topology Zoo,
-ndnSIM and Mini-NDN.
+ndnSIM and Mini-NDN. `more` must hold infinitehbd.csv, the fault trace of InfiniteHBD (Shou and
+others, SIGCOMM 2025) with a row for each outage.
 """
 
 import csv
@@ -50,3 +51,10 @@ def test_an_imported_topology_runs_unchanged(cachemu: Program, folder: Path, sam
     # A few requests are still in flight when the run ends.
     assert totals["ndn.completed"] > 0.99 * totals["ndn.requests"]
     assert totals["ndn.no_route"] == 0
+
+
+def test_a_trace_of_gpu_servers_gives_its_server_days_down(cachemu: Program, samples: Path) -> None:
+    trace = [f"outages.es.trace={samples / 'more' / 'infinitehbd.csv'}", "outages.es.map=order"]
+    servers = ["nodes.es.count=231", "edge.insertion=always", "nodes.user.rate="]
+    totals = cachemu.metrics("edge", ["warmup=0s", "duration=400d", "outages=", *trace, *servers])
+    assert totals["net.down_ms"] / 86_400_000 == pytest.approx(3231.32, abs=0.005)

@@ -12,7 +12,7 @@ use rustc_hash::FxHashSet;
 use super::{Change, Closed, Fate, Mention, Message, Party, Search, Topic, Trace};
 use crate::{
     builtin::SYSTEMS,
-    engine::{GetOutcome, Model, NodeId, Served},
+    engine::{EXTERNAL, GetOutcome, Model, NodeId, Served},
     metrics::{Counter, Figures, Tally},
     units::Time,
     wire::{Frame, routed::Routed},
@@ -64,6 +64,9 @@ pub(crate) struct Tracer {
     /// The sender and the fingerprint of every message.
     known: FxHashSet<(Party, u64)>,
     has_named_content: bool,
+    /// Each program that owes an answer, with the party that has asked it. Unlike a built-in node, a
+    /// program may answer long after the question, for no cause that can be seen.
+    owing: FxHashSet<(Party, Party)>,
     /// The stamps of the timers that were set for the request, while no frame has named its content.
     timers: FxHashSet<u64>,
     /// The message that is being handled, with its receiver's figures from before.
@@ -87,7 +90,7 @@ fn is_telling(metric: &str) -> bool {
 
 impl Tracer {
     pub(crate) fn new(selector: Selector) -> SharedTracer {
-        let (begun, cause, involved, known, timers) = Default::default();
+        let (begun, cause, involved, known, timers, owing) = Default::default();
         let (trace, handled, number, has_named_content) = (None, None, 0, false);
         let tracer = Self {
             selector,
@@ -99,6 +102,7 @@ impl Tracer {
             known,
             has_named_content,
             timers,
+            owing,
             handled,
         };
         Arc::new(tracer.into())
@@ -112,9 +116,8 @@ impl Tracer {
     /// Whether the request has ended, and none of its frames is still on its way to a receiver.
     pub(crate) fn is_complete(&self) -> bool {
         let is_open = |message: &Message| message.fate == Fate::OnItsWay && message.to.is_some();
-        self.trace
-            .as_ref()
-            .is_some_and(|it| it.closed.is_some() && !it.messages.iter().any(is_open))
+        let is_over = |it: &Trace| it.closed.is_some() && !it.messages.iter().any(is_open);
+        self.owing.is_empty() && self.trace.as_ref().is_some_and(is_over)
     }
 
     fn follow(&mut self, client: NodeId, began: Time) {
@@ -271,7 +274,12 @@ impl Tracer {
         (!*is_cut_short).then(|| messages.len() - 1)
     }
 
-    fn belongs(&mut self, (from, to): (Party, Option<Party>), frame: &Frame) -> bool {
+    fn belongs(
+        &mut self,
+        model: &Model,
+        (from, to): (Party, Option<Party>),
+        frame: &Frame,
+    ) -> bool {
         let Some(trace) = &mut self.trace else { return false };
         let (is_from_involved, is_to_involved) =
             (self.involved.contains(&from), to.is_none_or(|to| self.involved.contains(&to)));
@@ -291,21 +299,34 @@ impl Tracer {
         trace.topic = trace.topic.or(is_caused_opaquely.then_some(topic));
         let belongs = trace.topic == Some(topic)
             && match is_answer {
-                true => is_to_involved && (is_open || is_caused),
+                true => {
+                    let is_owed = to.is_some_and(|to| self.owing.remove(&(from, to)));
+                    is_to_involved && (is_open || is_caused || is_owed)
+                }
                 false => is_caused || is_spontaneous || is_client && is_open,
             };
+        if trace.topic == Some(topic)
+            && !is_answer
+            && let Some(to) = to.filter(|to| to.1.is_some() || model.program(to.0).kind == EXTERNAL)
+        {
+            // After another request's question, an answer could be to either.
+            match belongs && is_open {
+                true => self.owing.insert((to, from)),
+                false => self.owing.remove(&(to, from)),
+            };
+        }
         self.has_named_content |= belongs;
         belongs
     }
 
     pub(in crate::engine) fn on_send(
         &mut self,
-        now: Time,
+        (now, model): (Time, &Model),
         ends: (Party, Option<Party>),
         frame: &Frame,
         is_by_radio: bool,
     ) {
-        if self.belongs(ends, frame)
+        if self.belongs(model, ends, frame)
             && let Some(message) = self.add(Some(now), ends, frame)
         {
             message.is_by_radio = is_by_radio;
@@ -364,7 +385,9 @@ impl Tracer {
         frame: &Frame,
         (at, reason, rule): (Time, Counter, Option<u32>),
     ) {
-        self.message(ends, frame).into_iter().for_each(|it| it.fate = Fate::Lost(at, reason, rule));
+        if let Some(message) = self.message(ends, frame) {
+            message.fate = Fate::Lost(at, reason, rule);
+        }
     }
 
     /// Notes that a frame has left the emulator for a program on a face.
@@ -391,7 +414,7 @@ impl Tracer {
         // An answer to an earlier question of another request may serve this one too.
         let position = self.find(ends, frame).or_else(|| {
             let is_answer = self.involved.contains(&to) && mention_in(frame)?.is_answer;
-            (is_answer && self.belongs(ends, frame))
+            (is_answer && self.belongs(model, ends, frame))
                 .then(|| self.add(None, ends, frame).map(drop))??;
             self.find(ends, frame)
         });

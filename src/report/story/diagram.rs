@@ -14,6 +14,8 @@ use crate::{
 const MARGIN: f64 = 130.0;
 const HEADING: f64 = 96.0;
 const ROW: f64 = 34.0;
+/// The names are repeated after so many rows, so that some are in view in a tall diagram.
+const ROWS_PER_HEADING: usize = 20;
 /// About how wide a character of the small font is.
 const CHARACTER: f64 = 6.4;
 
@@ -81,14 +83,17 @@ impl Story {
             (*party, right - width / 2.0)
         };
         let columns = IndexMap::<_, _>::from_iter(columns.iter().map(&mut place));
-        let bottom = HEADING + ROW * rows.len() as f64;
+        let y_of = |row: usize| HEADING + ROW * (row + row / ROWS_PER_HEADING) as f64 + 8.0;
+        let bottom = y_of(rows.len().max(1) - 1) + ROW - 8.0;
         for (party, x) in &columns {
-            let (name, top) = (escape(&party.name(network)), HEADING - 22.0);
-            let _ = write!(body, r#"<text class="name" x="{x}" y="{}">{name}</text>"#, top - 6.0);
-            let _ = write!(body, r#"<path class="life" d="M{x} {top}V{bottom}"/>"#);
+            let name = escape(&party.name(network));
+            let _ = write!(body, r#"<path class="life" d="M{x} {}V{bottom}"/>"#, HEADING - 22.0);
+            for y in (0..rows.len().max(1)).step_by(ROWS_PER_HEADING).map(|row| y_of(row) - 36.0) {
+                let _ = write!(body, r#"<text class="name label" x="{x}" y="{y}">{name}</text>"#);
+            }
         }
         for (position, row) in rows.iter().enumerate() {
-            let y = HEADING + ROW * position as f64 + 8.0;
+            let y = y_of(position);
             let [sent, ended] = row.times(self);
             let x = MARGIN - 8.0;
             let _ = write!(body, r#"<text class="time" x="{x}" y="{}">{sent}</text>"#, y - 7.0);

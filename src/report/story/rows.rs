@@ -33,10 +33,8 @@ impl<'a> Row<'a> {
             |end: fn(&Hop) -> Option<Party>| self.hops.iter().all(|it| end(it) == end(hop));
         let (shares_sender, shares_receiver) =
             (shares(|it| Some(it.parties.0)), shares(|it| it.parties.1));
-        let is_near = match self.is_series {
-            true => shares_sender && shares_receiver,
-            false => hop.time_ns() == first.time_ns() && (shares_sender || shares_receiver),
-        };
+        let is_near = self.is_series && shares_sender && shares_receiver
+            || hop.time_ns() == first.time_ns() && (shares_sender || shares_receiver);
         is_near
             && (hop.fate, &hop.notes) == (first.fate, &first.notes)
             && label(hop, self.is_series) == label(first, self.is_series)
