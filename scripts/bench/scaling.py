@@ -80,6 +80,7 @@ def scaling() -> Section:
         return lambda size: [f"{key}={count * size}", *others]
 
     always = "edge.insertion=always"
+    star = ["links.line.line=['r','origin']", "links.access.between=['user','r1']"]
     works: dict[str, tuple[str, Overrides]] = {
         "a flash crowd of 400 consumers": (file("fan-in"), counted("nodes.user.count", 400)),
         "1,000 idle routers with outages": (file("idle-routers"), counted("nodes.r.count", 1000)),
@@ -93,7 +94,7 @@ def scaling() -> Section:
         "edge, 50 contents": ("edge", short("5min", counted("catalog.contents", 50, always))),
         "edge, 50 contents to plan for": ("edge", short("1min", contents(50))),
         "ndn-line, 3 routers": ("ndn-line", short("1min", counted("nodes.r.count", 3))),
-        "ndn-line, 2 consumers": ("ndn-line", short("1min", counted("nodes.user.count", 2))),
+        "ndn-line, 2 consumers": ("ndn-line", short("1min", counted("nodes.user.count", 2, *star))),
         "ndn-line, 10,000 contents": ("ndn-line", short("10min", contents(10_000))),
         "ndn-field, 46 routers": ("ndn-field", short("6s", stations)),
         "leo-small, 144 satellites": ("leo-small", short("30s", satellites)),

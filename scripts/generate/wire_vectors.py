@@ -108,6 +108,9 @@ def envelope_vectors() -> list[Json]:
     welcome = envelope(0x0001, names + b"".join(map(string, peers)))
     probe = envelope(0x0010, struct.pack("<II", 2, 3), bytes(4))
     routed = envelope(0x0011, struct.pack("<II", 5, 9), probe)
+    ping = {"tunnel": 1, "flow": REQUEST, "reply": True, "checksum": zlib.crc32(b"ping")}
+    datagram = envelope(0x0012, struct.pack("<HI?I", *ping.values()), b"ping")
+    http_get = envelope(0x0013, struct.pack("<Q", CONTENT))
     query = envelope(0x0100, struct.pack("<IQd", REQUEST, CONTENT, 0.25))
     miss = envelope(0x0102, struct.pack("<IQ?d", REQUEST, CONTENT, True, 0.125))
     price = envelope(0x0104, struct.pack("<Qd", CONTENT, 0.75))
@@ -118,6 +121,8 @@ def envelope_vectors() -> list[Json]:
         vector("welcome", welcome, "welcome", node=node, role=role, peers=peers),
         vector("probe", probe, "probe", source=2, serial=3, payload_hex="00000000"),
         vector("routed", routed, "routed", source=5, destination=9, payload_hex=probe.hex()),
+        vector("datagram", datagram, "datagram", **ping, payload_hex=b"ping".hex()),
+        vector("http_get", http_get, "http-get", content=CONTENT),
         vector("query", query, "query", **asked, insertion_probability=0.25),
         vector("miss", miss, "miss", **asked, wanted=True, ask=0.125),
         chunk_vector("store", index=0, price=0.0),

@@ -23,6 +23,11 @@ local MESSAGES = {
         type = "routed", info = { "source", "destination" },
         fields = "source:u32 destination:u32",
     },
+    [0x0012] = {
+        type = "datagram", info = { "tunnel", "flow" }, payload_crc = "checksum",
+        fields = "tunnel:u16 flow:u32 reply:bool checksum:u32",
+    },
+    [0x0013] = { type = "http-get", info = { "content" }, fields = "content:u64" },
     [0x0100] = {
         type = "query", info = { "request", "content" },
         fields = "request:u32 content:u64 insertion_probability:f64",

@@ -11,8 +11,8 @@ use tokio_util::sync::CancellationToken;
 
 use super::{Failure, Verbosity, output, progress::Progress, topology_args::TopologyArgs};
 use crate::{
-    cluster::{Faces, PoolOptions, Processes},
-    control::{Api, Clock, Console, Launch, Live, RunHandle, StatusBoard, on_interrupt},
+    cluster::{Faces, PoolOptions, Processes, check_targets_are_local},
+    control::{Api, Clock, Console, Gateways, Launch, Live, RunHandle, StatusBoard, on_interrupt},
     engine::{clear_log_time, parse_speed},
     input::parse_socket,
     report::{Folder, Outcome},
@@ -61,6 +61,9 @@ pub(super) struct Args {
     /// Where the dashboard and the API listen [default: a free port on loopback]
     #[arg(long, value_name = "ADDR", value_parser = parse_socket, requires = "controlled", help_heading = "Live")]
     listen: Option<SocketAddr>,
+    /// Let tunnels send to a `target` that is not loopback
+    #[arg(long, requires = "controlled", help_heading = "Live")]
+    allow_remote_targets: bool,
 
     /// Spread the nodes over N threads, which speeds up a large, busy topology. The result is the same
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u8).range(1..=128))]
@@ -169,7 +172,12 @@ fn run_live(
     let address = args.listen.unwrap_or(([127, 0, 0, 1], 0).into());
     let mut api = Api::start(address, &scenario, run_handle.clone(), board.clone(), runtime)?;
     let to_run = run_handle.clone();
-    let faces = Faces::open(&scenario, runtime, move |frame| to_run.deliver(frame))?;
+    if !args.allow_remote_targets {
+        check_targets_are_local(&scenario)?;
+    }
+    let mut faces = Faces::open(&scenario, runtime, move |frame| to_run.deliver(frame))?;
+    let gateways = Gateways::open(&scenario, &run_handle, runtime)?;
+    faces.addresses.extend(gateways.addresses());
     api.announce(args.out.as_deref(), &faces.addresses)?;
     let run = launch.clone().start(scenario)?;
     output::note(&format!("dashboard: {}", api.dashboard_url()));
@@ -181,7 +189,7 @@ fn run_live(
     let speed = args.speed.unwrap_or(1.0);
     let clock = Clock { speed, is_real_time, is_scripted: args.paused };
     let (run, lateness) = Live::new(run, clock, faces, board, launch).run(inbox, print);
-    drop((console, redirection, api));
+    drop((console, redirection, gateways, api));
     if is_real_time {
         tracing::info!("{lateness}");
     }

@@ -21,7 +21,7 @@ use crate::{
         PartitionSetup, Route, Snapshot, Subject, trace::SharedTracer,
     },
     metrics::Tally,
-    topology::Scenario,
+    topology::{Attachment, Scenario},
     units::Time,
 };
 
@@ -123,7 +123,7 @@ impl Coordinator {
             counts: Counts::new(placement.partitioning.clone(), are_processes),
             state,
             now: Time::ZERO,
-            has_announcers: scenario.externals.iter().any(|external| external.is_router),
+            has_announcers: scenario.externals.iter().any(|it| it.attachment == Attachment::Router),
             history: are_processes.then(Vec::new),
             announced_routes: Vec::new(),
             lost_workers: Vec::new(),

@@ -20,7 +20,7 @@ mod threads;
 mod workers;
 
 pub(crate) use coordinator::Coordinator;
-pub(crate) use face::{Faces, Inbound};
+pub(crate) use face::{Faces, Inbound, check_targets_are_local};
 pub(crate) use placement::{Placement, Processes};
 pub(crate) use probe::{Answer, NoSuchPeer, Probe};
 pub(crate) use quic::Fingerprint;

@@ -53,7 +53,7 @@ impl Probe {
     /// Calls `more` with each answer, until it returns false or the time is up.
     pub(crate) async fn run(&self, more: impl FnMut(Answer) -> bool) -> Result<(), Error> {
         match &self.address {
-            Address::Tcp(socket) => {
+            Address::Tcp(socket) | Address::Http(socket) => {
                 let stream = timeout(Duration::from_secs(10), TcpStream::connect(socket)).await??;
                 self.exchange_on_stream(stream, WELCOME_TIMEOUT, more).await
             }

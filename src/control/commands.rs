@@ -2,11 +2,11 @@
 
 use super::{
     Run, inspect,
-    run::{LastGet, Notice, Reply},
+    run::{Notice, Reply},
 };
 use crate::{
     cluster::RunError,
-    engine::{Action, Command, Effect, Fault, Question},
+    engine::{Action, Command, Effect, Fault},
     report::metrics_table,
     topology::{Scheduled, preview_link_changes},
 };
@@ -210,12 +210,7 @@ impl Run {
         for fault in &faults {
             match fault {
                 Fault::AddRule(number, _) => _ = self.rules.insert(*number, (now, line.to_owned())),
-                &Fault::Get(ref clients, content) => {
-                    let get = LastGet { at: now, content, ended: None };
-                    self.last_gets.extend(clients.iter().map(|client| (*client, get)));
-                    self.latest_question =
-                        clients.first().map_or(Question::Latest, |it| Question::LastGet(*it));
-                }
+                Fault::Get(clients, content) => self.note_get(clients, *content),
                 Fault::Restart(nodes) => {
                     if let Err(cause) = self.coordinator.restart_workers(nodes) {
                         tracing::warn!("{line}: {cause}");

@@ -9,7 +9,7 @@ use crate::{
     input::{InputError, Place},
     report::Folder,
     save::{Destination, SaveError},
-    topology::{FrameSource, Scenario},
+    topology::{Attachment, FrameSource, Scenario},
     wire::{
         Frame,
         pcapng::{WIRESHARK_SNAP_LEN, is_pcapng},
@@ -190,10 +190,10 @@ impl Launch<'_> {
         let mut outside = vec![false; scenario.network().nodes().len()];
         for external in &scenario.externals {
             match &external.feed {
-                // A router can run without its outside faces, so it does not need the real clock.
+                // A run can do without the programs on faces, and so without the real clock.
                 FrameSource::Live(..)
                     if !self.is_live
-                        && external.is_router
+                        && external.attachment != Attachment::Node
                         && external.startup.command.is_none() => {}
                 FrameSource::Live(_, place) if !self.is_live => {
                     return Err(place.error("an outside program needs the real clock: add --live, or name a recording in `replay`"));

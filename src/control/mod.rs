@@ -10,7 +10,9 @@ mod completion;
 mod console;
 mod explain;
 mod finish;
+mod gateway;
 mod history;
+mod http_server;
 mod inspect;
 mod launch;
 mod live;
@@ -25,6 +27,7 @@ pub(crate) use api::{Api, ApiContext, ApiError, ApiState, Asset, Ctl, CtlError, 
 pub use commands::CommandError;
 pub(crate) use console::Console;
 pub(crate) use explain::explain;
+pub(crate) use gateway::Gateways;
 pub(crate) use history::quietly;
 pub(crate) use launch::{Launch, LaunchError};
 pub(crate) use live::{Clock, Live, RunHandle, StatusBoard};

@@ -6,7 +6,7 @@ use toml::{Table, Value};
 use super::Run;
 use crate::{
     engine::Command,
-    topology::{Bundle, FORMAT, FrameSource},
+    topology::{Attachment, Bundle, FORMAT, FrameSource},
 };
 
 pub(super) fn bundle(run: &Run) -> Bundle {
@@ -23,9 +23,11 @@ pub(super) fn bundle(run: &Run) -> Bundle {
     for external in
         scenario.externals.iter().filter(|external| matches!(external.feed, FrameSource::Live(..)))
     {
-        if let (Some((path, _)), Value::Table(node)) =
-            (&run.recording, &mut table["nodes"][&external.table])
-        {
+        let is_tunnel = matches!(external.attachment, Attachment::Tunnel { .. });
+        if let (Some((path, _)), Value::Table(node)) = (
+            &run.recording,
+            &mut table[if is_tunnel { "tunnels" } else { "nodes" }][&external.table],
+        ) {
             node.insert("replay".into(), path.clone().into());
         }
     }

@@ -12,7 +12,7 @@ use super::{answer_file::AnswerFile, capture::Capture, outside_frames::OutsideFr
 use crate::{
     cluster::{Coordinator, RunError},
     engine::{
-        Action, Arrival, CapturedFrame, Command, Effect, FailedRequest, Fault, FaultsInForce,
+        Action, Arrival, CapturedFrame, Command, Effect, Face, FailedRequest, Fault, FaultsInForce,
         GetResult, Links, NodeId, Path, Question, set_log_time, trace::SharedTracer,
     },
     input::printable,
@@ -21,7 +21,7 @@ use crate::{
     save::Stream,
     topology::{FrameSource, Scenario},
     units::{Span, Time},
-    wire::Frame,
+    wire::{Frame, outside::HttpGet},
 };
 
 /// Replies that nobody collects are dropped beyond this many, oldest first.
@@ -36,6 +36,8 @@ pub(super) enum Notice {
     Crashed(Vec<NodeId>),
     /// A frame is for an outside program.
     Outside(CapturedFrame),
+    /// A request of this node's gateway has ended.
+    Fetched(Time, NodeId, GetResult),
 }
 
 /// Something that a node or a scheduled command has said.
@@ -174,7 +176,7 @@ impl Run {
     pub(super) fn started(mut self) -> Self {
         for external in &self.scenario.externals {
             let FrameSource::Recorded(frames) = &external.feed else { continue };
-            for (serial, frame) in (0..).zip(frames.iter().cloned()) {
+            for (serial, frame) in frames.iter().cloned() {
                 self.coordinator.post(Arrival::from_outside(&self.scenario.model, frame, serial));
             }
         }
@@ -288,6 +290,11 @@ impl Run {
             {
                 get.ended = Some(reply.at);
             }
+            if reply.is_for_gateway {
+                let result = reply.result.filter(|_| self.is_live);
+                self.notices.extend(result.map(|it| Notice::Fetched(reply.at, reply.node, it)));
+                continue;
+            }
             let name = self.scenario.network().name(reply.node);
             let text = format!("{name}: {}", printable(&reply.text));
             self.reply(Reply { at: reply.at, node: Some(reply.node), text, result: reply.result });
@@ -334,8 +341,21 @@ impl Run {
         self.replies.drain(..).map(|reply| reply.text).collect()
     }
 
+    /// Notes what these clients are asked for now, so that `why` can tell the story.
+    pub(super) fn note_get(&mut self, clients: &[NodeId], content: u64) {
+        let get = LastGet { at: self.now(), content, ended: None };
+        self.last_gets.extend(clients.iter().map(|client| (*client, get)));
+        self.latest_question =
+            clients.first().map_or(Question::Latest, |it| Question::LastGet(*it));
+    }
+
     /// Injects a frame from an outside program at the current time, and records it.
     pub(super) fn inject(&mut self, path: Path, frame: Frame) -> Result<(), RunError> {
+        if let Path::Face(node, Face::INTERNAL) = path
+            && let Some(HttpGet { content }) = HttpGet::open(&frame)
+        {
+            self.note_get(&[node], content);
+        }
         let captured = CapturedFrame {
             at: self.now(),
             path,

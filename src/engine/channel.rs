@@ -92,6 +92,7 @@ impl World {
         };
         match (addressed, loss) {
             (Addressed::Other, Some(_)) => None,
+            (Addressed::Other, None) if self.is_datagram(&frame.frame) => None,
             (_, Some(reason)) => {
                 self.drop_frame(to, Path::Radio(from, Some(to)), frame.frame, reason);
                 None

@@ -63,6 +63,9 @@ pub(crate) struct Station {
 pub struct Face(pub(crate) u32);
 
 impl Face {
+    /// The face of the emulator's own gateways and tunnels. The engine handles its frames.
+    pub(crate) const INTERNAL: Self = Self(1);
+
     /// Numbers a new face. NFD reserves the numbers below 256.
     pub(crate) fn new(serial: u32, is_local: bool) -> Self {
         Self(serial.wrapping_mul(2).wrapping_add(256) + u32::from(!is_local))

@@ -46,10 +46,9 @@ impl World {
             Fault::AddRule(number, ref rule) => self.add_rule(number, rule),
             Fault::RemoveRule(number) => self.remove_rule(number),
             Fault::Get(ref nodes, content) => {
-                for node in self.local_among(nodes) {
-                    let incarnation = self.node(node).incarnation;
-                    self.schedule_command(node, Pending::Get { node, incarnation, content });
-                }
+                self.local_among(nodes)
+                    .into_iter()
+                    .for_each(|node| self.schedule_get(node, content));
             }
             Fault::Observe { frames, failures } => {
                 self.capture_all(frames);
@@ -100,6 +99,17 @@ impl World {
     pub(super) fn schedule_command(&mut self, node: NodeId, event: Pending) {
         let stamp = self.cold_node(node).commands.stamp();
         self.queue.push(self.now, stamp, event);
+    }
+
+    fn schedule_get(&mut self, node: NodeId, content: u64) {
+        let incarnation = self.node(node).incarnation;
+        self.schedule_command(node, Pending::Get { node, incarnation, content });
+    }
+
+    /// Makes a client ask as `get` does, but the reply goes to its gateway, and has the bytes.
+    pub(super) fn get_for_gateway(&mut self, node: NodeId, content: u64) {
+        *self.gateway_gets.entry((node, content, self.now)).or_default() += 1;
+        self.schedule_get(node, content);
     }
 
     /// Gives an event to the node's present task, as soon as the node is up.

@@ -44,8 +44,9 @@ impl World {
 
     /// Decides whether the frames that a node sends and receives must take the slow way.
     pub(super) fn update_interception(&mut self, node: NodeId) {
-        let on_arrival =
-            self.services.contains_key(&node) || self.rules.matches_at(node, End::Receiver);
+        let on_arrival = self.services.contains_key(&node)
+            || !self.model.tunnels.is_empty()
+            || self.rules.matches_at(node, End::Receiver);
         let on_departure = self.rules.matches_at(node, End::Sender);
         let state = self.node_mut(node);
         (state.intercepts_arrivals, state.intercepts_departures) = (on_arrival, on_departure);
@@ -170,6 +171,16 @@ impl World {
 
     /// Gives a frame to its receiver, and returns the node to poll, if any.
     pub(super) fn hand_over(&mut self, delivery: Delivery) -> Option<NodeId> {
+        let is_datagram = delivery.is_counted() && self.is_datagram(delivery.frame());
+        let datagram = is_datagram.then(|| delivery.frame().clone());
+        let node = self.put_in_mailbox(delivery)?;
+        let Some(datagram) = datagram else { return Some(node) };
+        self.mailbox.take_frame();
+        self.forward_datagram(node, datagram);
+        None
+    }
+
+    fn put_in_mailbox(&mut self, delivery: Delivery) -> Option<NodeId> {
         match delivery {
             Delivery::Wired { direction, frame, .. } => {
                 Some(self.hand_over_wired(direction, frame))

@@ -64,6 +64,11 @@ pub(crate) trait Medium: Any + Debug + Send + Sync + RefUnwindSafe {
         None
     }
 
+    /// Whether a station only passes on the frames of others, as a satellite does.
+    fn relays(&self, _station: NodeId) -> bool {
+        false
+    }
+
     /// Whether stations contend for the medium, so that their frames can collide.
     fn is_contended(&self) -> bool {
         false

@@ -1,6 +1,6 @@
 //! Everything fixed about a run. All partitions have the same copy.
 
-use super::{Network, NodeId, Outage};
+use super::{Network, NodeId, Outage, Tunnel};
 use crate::{
     metrics::Schema,
     random::Random,
@@ -51,6 +51,7 @@ pub(crate) struct Model {
     pub(crate) convergence: Span,
     pub(crate) network: Network,
     pub(crate) outages: Vec<Outage>,
+    pub(crate) tunnels: Vec<Tunnel>,
     pub(crate) catalog: Catalog,
     pub(crate) schema: Schema,
     pub(crate) programs: Vec<Program>,

@@ -1,5 +1,6 @@
 //! What nodes tell the user, as text and as data.
 
+use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use super::NodeId;
@@ -13,6 +14,8 @@ pub(crate) struct Reply {
     pub(crate) text: String,
     /// The result of the `get` that it answers, if the node used a [`Request`](super::Request).
     pub(crate) result: Option<GetResult>,
+    /// Whether an HTTP gateway has made the request, and not a user.
+    pub(crate) is_for_gateway: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -50,6 +53,8 @@ pub(crate) struct Served {
     /// The nodes that supplied it, as far as the client knows them.
     pub(crate) nodes: Vec<NodeId>,
     pub(crate) is_intact: bool,
+    /// The content as the client has received it. Only a reply to a gateway keeps this.
+    pub(crate) bytes: Option<Bytes>,
 }
 
 /// A request that has failed while the controller watches for that.

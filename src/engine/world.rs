@@ -24,7 +24,7 @@ use crate::{
     metrics::{Counter, Tally},
     random::Random,
     units::{Span, Time},
-    wire::Frame,
+    wire::{Frame, outside::HttpGet},
 };
 
 /// An event in the queue, other than a frame on its way.
@@ -172,6 +172,8 @@ pub(super) struct World {
     pub(super) abort_reason: Option<String>,
     /// The result of a `get` that a node has closed at this time, and has yet to reply about.
     pub(super) held_result: Option<(Time, NodeId, GetResult)>,
+    /// How many open requests gateways have made, by their node, content and beginning.
+    pub(super) gateway_gets: FxHashMap<(NodeId, u64, Time), u32>,
     /// The outside programs that have sent a malformed frame, each as its node and any face.
     pub(super) malformed_senders: FxHashSet<(NodeId, Option<Face>)>,
     /// Whether tasks are being dropped because the run is over, rather than by a crash.
@@ -246,6 +248,7 @@ impl World {
             return_delays: vec![Span::ZERO; partitioning.count()],
             abort_reason: None,
             held_result: None,
+            gateway_gets: FxHashMap::default(),
             malformed_senders: FxHashSet::default(),
             is_over: false,
             tracer: None,
@@ -258,6 +261,7 @@ impl World {
             if world.is_local(node) {
                 world.on_health_change(node);
                 world.schedule_start(node);
+                world.update_interception(node);
                 if model.program(node).service_time > Span::ZERO {
                     world.set_service_time(node, None);
                 }
@@ -480,6 +484,13 @@ impl World {
     /// Handles a frame from an outside program, and returns the node to poll, if any.
     pub(super) fn deliver_from_outside(&mut self, path: Path, frame: Frame) -> Option<NodeId> {
         let (node, face) = match path {
+            Path::Face(node, Face::INTERNAL) => {
+                match HttpGet::open(&frame) {
+                    Some(HttpGet { content }) => self.get_for_gateway(node, content),
+                    None => self.enter_tunnel(node, frame),
+                }
+                return None;
+            }
             Path::Face(node, face) => (node, face),
             Path::Radio(..) => return None,
             Path::Link(direction) => {

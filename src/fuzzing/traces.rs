@@ -26,7 +26,7 @@ fn check(input: &[u8]) {
     let times = [0, 1, 1_000_000].map(|seconds| Time::ZERO + Span::from_secs(seconds));
     with_settings("trace = 'input'\nrate = '1/s'\ncontents = 1", input, |settings| {
         let (mut catalog, spans) =
-            (Catalog::read(settings).unwrap(), (Span::ZERO, Span::MAX_INPUT));
+            (Catalog::read(settings, &mut Vec::new()).unwrap(), (Span::ZERO, Span::MAX_INPUT));
         if let Ok(workload) = Workload::read(settings, 2, &catalog, spans, &mut Vec::new()) {
             catalog.include(&workload);
         }

@@ -15,6 +15,7 @@ pub(crate) enum Address {
     Tcp(SocketAddr),
     Udp(SocketAddr),
     Quic(SocketAddr),
+    Http(SocketAddr),
     Unix(PathBuf),
 }
 
@@ -37,7 +38,7 @@ pub(crate) fn parse_socket(text: &str) -> Result<SocketAddr, String> {
 impl Address {
     /// Whether the port is 0, which lets the operating system choose one.
     pub(crate) fn is_any_port(&self) -> bool {
-        matches!(self, Self::Tcp(socket) | Self::Udp(socket) | Self::Quic(socket) if socket.port() == 0)
+        matches!(self, Self::Tcp(socket) | Self::Udp(socket) | Self::Quic(socket) | Self::Http(socket) if socket.port() == 0)
     }
 }
 
@@ -52,8 +53,9 @@ impl FromStr for Address {
             "tcp" => socket().map(Self::Tcp),
             "udp" => socket().map(Self::Udp),
             "quic" => socket().map(Self::Quic),
+            "http" => socket().map(Self::Http),
             "unix" => Ok(Self::Unix(rest.into())),
-            _ => Err(unknown("transport", scheme, ["tcp", "quic", "udp", "unix"])),
+            _ => Err(unknown("transport", scheme, ["tcp", "quic", "udp", "unix", "http"])),
         }
     }
 }
@@ -70,6 +72,7 @@ impl fmt::Display for Address {
             Self::Tcp(socket) => write!(f, "tcp://{socket}"),
             Self::Udp(socket) => write!(f, "udp://{socket}"),
             Self::Quic(socket) => write!(f, "quic://{socket}"),
+            Self::Http(socket) => write!(f, "http://{socket}"),
             Self::Unix(path) => write!(f, "unix://{}", path.display()),
         }
     }

@@ -108,9 +108,8 @@ impl Files {
         path: &str,
         start: Option<&Path>,
     ) -> Result<(DataFile, String), OpenError> {
-        let mut kept = self.kept.borrow_mut();
         let Some(folder) = &self.folder else {
-            let bytes = kept.get(path).cloned();
+            let bytes = self.kept.borrow().get(path).cloned();
             let bytes = bytes.ok_or_else(|| OpenError::NotBundled(path.to_owned()))?;
             let place = Place::named(path);
             return Ok((DataFile { place, bytes }, path.to_owned()));
@@ -121,10 +120,17 @@ impl Files {
             cause,
             hint: path_hint(written),
         })?;
-        self.hashes
-            .borrow_mut()
-            .insert(written.into(), format!("{:032x}", xxhash_rust::xxh3::xxh3_128(&bytes)));
         let name = path.file_name().unwrap_or_default().to_string_lossy();
+        let (bytes, saved) = self.keep(written, &name, bytes);
+        Ok((DataFile { place: Place::named(path.display().to_string()), bytes }, saved))
+    }
+
+    /// Keeps the content of what the user has called `written`, under a path that is based on `name`.
+    /// Returns the copy that is kept, and that path.
+    pub(crate) fn keep(&self, written: &str, name: &str, bytes: Bytes) -> (Bytes, String) {
+        let hash = format!("{:032x}", xxhash_rust::xxh3::xxh3_128(&bytes));
+        self.hashes.borrow_mut().insert(written.into(), hash);
+        let mut kept = self.kept.borrow_mut();
         let mut saved = format!("data/{name}");
         for copy in 2.. {
             if kept.get(&saved).is_none_or(|other| *other == bytes) {
@@ -132,9 +138,12 @@ impl Files {
             }
             saved = format!("data/{copy}-{name}");
         }
-        let bytes = kept.entry(saved.clone()).or_insert(bytes).clone();
-        let place = Place::named(path.display().to_string());
-        Ok((DataFile { place, bytes }, saved))
+        (kept.entry(saved.clone()).or_insert(bytes).clone(), saved)
+    }
+
+    /// Whether the files have come with the topology, and not from this host's disk.
+    pub(super) fn is_bundled(&self) -> bool {
+        self.folder.is_none()
     }
 
     /// The folder against which the topology's relative paths are resolved.

@@ -200,6 +200,16 @@ impl<'a> Settings<'a> {
         Ok(Some(file))
     }
 
+    /// Replaces a key's value in the copy of the document that is saved.
+    pub(crate) fn save_as(&self, key: &str, text: String) {
+        self.find(key).inspect(|(_, item)| drop(item.saved_as.replace(Some(text))));
+    }
+
+    /// Whether the document has come from a controller, which has checked it.
+    pub(crate) fn is_bundled(&self) -> bool {
+        self.files.is_bundled()
+    }
+
     /// The folder against which a relative path in `key` is resolved. That is the topology's, unless
     /// an override set the key.
     pub(crate) fn folder_of(&self, key: &str) -> &'a Path {

@@ -24,7 +24,7 @@ pub(crate) use diagnosis::FinalState;
 pub(crate) use folder::{Folder, SWEEP_FILE, holds_run};
 pub use node_figures::NodeFigures;
 pub use outcome::Outcome;
-pub(crate) use page::{Page, Severity};
+pub(crate) use page::{Page, Severity, escape};
 pub(crate) use run_page::TimeAxis;
 use run_page::{run_page, totals};
 pub(crate) use saved::SavedRun;

@@ -28,7 +28,7 @@ pub(crate) struct Page {
     pub(super) plots: BTreeMap<String, String>,
 }
 
-pub(super) fn escape(text: &str) -> String {
+pub(crate) fn escape(text: &str) -> String {
     let lines: Vec<_> = text.lines().map(printable).collect();
     let text = lines.join("\n").replace('&', "&amp;");
     text.replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")

@@ -1,6 +1,7 @@
 //! What all kinds of client share: the schedule of their requests, and how a request is opened and
 //! its content verified.
 
+use bytes::Bytes;
 use smallvec::SmallVec;
 
 use crate::{
@@ -8,7 +9,7 @@ use crate::{
     input::InputError,
     metrics::{Counter, Requests},
     units::{Span, Time},
-    workload::{Arrivals, Workload, content},
+    workload::{Arrivals, Workload},
 };
 
 /// The most requests that a client may have open. Any more fail at once, which bounds memory under
@@ -33,29 +34,40 @@ pub(super) fn admit(request: Request, open: usize) -> Option<Request> {
 }
 
 /// Compares a content with the bytes that it should have, which a real client could not do.
-pub(super) fn verify(context: &Context, corrupt: Counter, id: u64, bytes: &[u8]) -> Verdict {
-    let is_intact = content::is_intact(id, context.catalog().size_of(id).unwrap_or(0), bytes);
+pub(super) fn verify<'a>(
+    context: &Context,
+    corrupt: Counter,
+    id: u64,
+    bytes: &'a Bytes,
+) -> Verdict<'a> {
+    let is_intact = context.catalog().is_intact(id, bytes);
     context.add_always(corrupt, (!is_intact).into());
-    Verdict { size: bytes.len(), is_intact }
+    Verdict { bytes, is_intact }
 }
 
 /// The result of [`verify`]. It is displayed as, for example, `5000 bytes, intact`.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Verdict {
-    size: usize,
+pub(super) struct Verdict<'a> {
+    pub(super) bytes: &'a Bytes,
     pub(super) is_intact: bool,
 }
 
-impl Verdict {
+impl Verdict<'_> {
     /// Describes the content for a reply. `source` is the kind of cache, or the origin.
     pub(super) fn served(self, source: &str, nodes: impl IntoIterator<Item = NodeId>) -> Served {
-        Served { source: source.into(), nodes: Vec::from_iter(nodes), is_intact: self.is_intact }
+        let (nodes, bytes) = (Vec::from_iter(nodes), Some(self.bytes.clone()));
+        Served { source: source.into(), nodes, is_intact: self.is_intact, bytes }
     }
 }
 
-impl std::fmt::Display for Verdict {
+impl std::fmt::Display for Verdict<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "{} bytes, {}", self.size, if self.is_intact { "intact" } else { "CORRUPT" })
+        write!(
+            f,
+            "{} bytes, {}",
+            self.bytes.len(),
+            if self.is_intact { "intact" } else { "CORRUPT" }
+        )
     }
 }
 

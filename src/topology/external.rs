@@ -1,7 +1,7 @@
 //! Reading the nodes that talk to outside programs: their listening addresses, or the recordings
 //! that replace those programs.
 
-use std::time::Duration;
+use std::{net::SocketAddr, time::Duration};
 
 use super::{
     Capability, Programs, Registry,
@@ -11,18 +11,75 @@ use crate::{
     engine::{CapturedFrame, Cohort, EXTERNAL, Face, Network, NodeId, Path},
     input::{Address, DataFile, InputError, Place, Settings},
     process::CommandLine,
-    wire::{answers, pcapng},
+    units::{ByteSize, Span},
+    wire::{
+        Frame, answers,
+        outside::{Datagram, HttpGet},
+        pcapng,
+    },
 };
 
 /// The maximum number of links of an external node, whose peers' names must fit in one envelope.
 const MAX_LINKS: usize = 800;
 
-/// A node that an outside program implements, or a router that outside programs connect to.
+/// How outside programs take part at a node.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Attachment {
+    /// A program is the node.
+    Node,
+    /// Programs connect to the node, which is a router.
+    Router,
+    /// The node makes the requests of HTTP clients.
+    Http(HttpSettings),
+    /// The node is an end of the tunnel with this number. Without a target, the tunnel echoes.
+    Tunnel { index: u16, target: Option<SocketAddr> },
+}
+
+impl Attachment {
+    /// Whether the programs are ordinary ones, for which the emulator speaks on [`Face::INTERNAL`].
+    pub(crate) fn is_internal(self) -> bool {
+        matches!(self, Self::Http(_) | Self::Tunnel { .. })
+    }
+
+    /// Whether a frame on a face of the node has come by this attachment.
+    fn owns(self, face: Face, frame: &Frame) -> bool {
+        match self {
+            Self::Node => false,
+            _ if self.is_internal() != (face == Face::INTERNAL) => false,
+            Self::Router => true,
+            Self::Http(_) => HttpGet::open(frame).is_some(),
+            Self::Tunnel { index, .. } => {
+                Datagram::open(frame).is_some_and(|it| it.0.tunnel == index)
+            }
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct HttpSettings {
+    /// A request fails when its node has had no content for this long.
+    pub(crate) timeout: Span,
+    /// The most bytes that are asked for ahead of what one HTTP client has taken.
+    pub(crate) read_ahead: u64,
+}
+
+impl HttpSettings {
+    fn read(settings: &Settings<'_>) -> Result<Self, InputError> {
+        let timeout = settings.within("http_timeout", Span::from_millis(1)..=Span::MAX_INPUT)?;
+        let read_ahead = settings.within("read_ahead", ByteSize(0)..=ByteSize(256 << 20))?;
+        Ok(Self {
+            timeout: timeout.unwrap_or(Span::from_secs(15)),
+            read_ahead: read_ahead.map_or(4_000_000, |size| size.0),
+        })
+    }
+}
+
+/// A node at which outside programs take part.
 #[derive(Debug, Clone)]
 pub(crate) struct External {
     pub(crate) node: NodeId,
-    pub(crate) is_router: bool,
-    /// The name of its table under `[nodes]`.
+    pub(crate) attachment: Attachment,
+    /// The name of its table under `[nodes]` or `[tunnels]`.
     pub(crate) table: String,
     pub(crate) feed: FrameSource,
     pub(crate) startup: Startup,
@@ -41,8 +98,8 @@ pub(crate) struct Startup {
 pub(crate) enum FrameSource {
     /// The addresses to listen on, and the place in the topology where they were written.
     Live(Vec<Address>, Place),
-    /// The frames that the node's programs sent, in order.
-    Recorded(Vec<CapturedFrame>),
+    /// The frames that the node's programs sent, each with its position in the recording.
+    Recorded(Vec<(u64, CapturedFrame)>),
 }
 
 /// Returns the nodes that have sockets, and the programs that run on the virtual clock.
@@ -54,11 +111,20 @@ pub(super) fn read(
 ) -> Result<(Vec<External>, Programs), InputError> {
     let (mut externals, mut programs) = (Vec::new(), Programs::default());
     for cohort in cohorts {
-        let (settings, is_router) =
-            (&cohort.settings, registry.can(&cohort.kind, Capability::AcceptsFaces));
+        let (settings, can) = (&cohort.settings, |what| registry.can(&cohort.kind, what));
+        if can(Capability::ServesHttp) {
+            let (attachment, recording) =
+                (Attachment::Http(HttpSettings::read(settings)?), settings.file("replay")?);
+            let addresses = read_addresses(settings, attachment)?;
+            let sources = (&addresses[..], recording.as_ref());
+            externals.extend(attach(cohort, attachment, sources, &Startup::default(), network)?);
+            continue;
+        }
+        let is_router = can(Capability::AcceptsFaces);
         if !is_router && cohort.kind != EXTERNAL {
             continue;
         }
+        let attachment = if is_router { Attachment::Router } else { Attachment::Node };
         // A recording needs no socket and no program, so these keys are valid but are not used.
         let [listens, has_command, ..] =
             ["listen", "command", "folder", "patience", "await_connection"]
@@ -88,75 +154,94 @@ pub(super) fn read(
                 programs.add_command(cohort, command)?;
                 continue;
             }
-            addresses = read_addresses(settings, is_router)?;
+            addresses = read_addresses(settings, attachment)?;
             let patience = read_patience(settings)?;
             let patience = patience.unwrap_or(if has_command { PATIENCE } else { Duration::MAX });
             let wait = settings.get_or("await_connection", has_command)?.then_some(patience);
             startup = Startup { command, wait };
         }
-        if let Some(address) =
-            addresses.iter().find(|address| cohort.nodes.len() > 1 && !address.is_any_port())
-        {
-            let cause = format!(
-                "{} nodes cannot share {address}; use port 0, or give each a table of its own",
-                cohort.nodes.len()
-            );
-            return Err(settings.error("listen", cause));
-        }
-        for &node in cohort.nodes.iter().filter(|_| recording.is_some() || !addresses.is_empty()) {
-            if !is_router && network.ports(node).len() > MAX_LINKS {
-                return Err(
-                    settings.table_error(format!("an external node has at most {MAX_LINKS} links"))
-                );
-            }
-            let feed = match &recording {
-                Some(file) => {
-                    FrameSource::Recorded(recorded_frames(node, is_router, file, network)?)
-                }
-                None => FrameSource::Live(addresses.clone(), settings.place_of("listen")),
-            };
-            externals.push(External {
-                node,
-                is_router,
-                table: cohort.name.clone(),
-                feed,
-                startup: startup.clone(),
-            });
-        }
+        externals.extend(attach(
+            cohort,
+            attachment,
+            (&addresses, recording.as_ref()),
+            &startup,
+            network,
+        )?);
     }
     Ok((externals, programs))
 }
 
-fn read_addresses(settings: &Settings<'_>, is_router: bool) -> Result<Vec<Address>, InputError> {
+/// Makes an entry for each node of a group that has addresses or a recording.
+fn attach(
+    cohort: &Cohort<'_>,
+    attachment: Attachment,
+    (addresses, recording): (&[Address], Option<&DataFile>),
+    startup: &Startup,
+    network: &Network,
+) -> Result<Vec<External>, InputError> {
+    let Cohort { settings, nodes, name, .. } = cohort;
+    if let Some(address) = addresses.iter().find(|it| nodes.len() > 1 && !it.is_any_port()) {
+        let cause = format!(
+            "{} nodes cannot share {address}; use port 0, or give each a table of its own",
+            nodes.len()
+        );
+        return Err(settings.error("listen", cause));
+    }
+    let entry = |&node: &NodeId| {
+        if attachment == Attachment::Node && network.ports(node).len() > MAX_LINKS {
+            return Err(
+                settings.table_error(format!("an external node has at most {MAX_LINKS} links"))
+            );
+        }
+        let feed = match recording {
+            Some(file) => FrameSource::Recorded(recorded_frames(node, attachment, file, network)?),
+            None => FrameSource::Live(addresses.into(), settings.place_of("listen")),
+        };
+        Ok(External { node, attachment, table: name.clone(), feed, startup: startup.clone() })
+    };
+    nodes.iter().filter(|_| recording.is_some() || !addresses.is_empty()).map(entry).collect()
+}
+
+fn read_addresses(
+    settings: &Settings<'_>,
+    attachment: Attachment,
+) -> Result<Vec<Address>, InputError> {
     let addresses = settings.list::<Address>("listen")?.unwrap_or_default();
-    if addresses.is_empty() && !is_router {
+    if addresses.is_empty() && attachment == Attachment::Node {
         let cause = "an external node needs listen = \"tcp://127.0.0.1:7000\" (or quic://), a program in `command`, or a recording in `replay`";
         return Err(settings.table_error(cause));
     }
     for address in &addresses {
-        let takes = match (address, is_router) {
-            (Address::Quic(_), true) => "a router takes tcp://, udp:// or unix://",
-            (Address::Udp(_) | Address::Unix(_), false) => {
+        let takes = match (attachment, address) {
+            (Attachment::Router, Address::Quic(_) | Address::Http(_)) => {
+                "a router takes tcp://, udp:// or unix://"
+            }
+            (Attachment::Node, Address::Udp(_) | Address::Unix(_) | Address::Http(_)) => {
                 "an external node takes tcp:// or quic://"
             }
-            _ => continue,
+            (Attachment::Http(_), Address::Http(_))
+            | (Attachment::Router | Attachment::Node, _) => continue,
+            _ => "a client takes http://",
         };
         return Err(settings.error("listen", format!("{takes}, not {address}")));
     }
     Ok(addresses)
 }
 
-/// Reads from a capture the frames that a router received on its faces, or that an external node
+/// Reads from a capture the frames that a node received on its faces, or that an external node
 /// sent on its links.
-fn recorded_frames(
+pub(super) fn recorded_frames(
     node: NodeId,
-    is_router: bool,
+    attachment: Attachment,
     file: &DataFile,
     network: &Network,
-) -> Result<Vec<CapturedFrame>, InputError> {
+) -> Result<Vec<(u64, CapturedFrame)>, InputError> {
     let (mut reader, mut frames, name) =
         (pcapng::Reader::new(&file.bytes[..]), Vec::new(), network.name(node));
-    while let Some(record) = reader.next_record().map_err(|error| file.place.error(error))? {
+    for position in 0.. {
+        let Some(record) = reader.next_record().map_err(|error| file.place.error(error))? else {
+            break;
+        };
         let pcapng::Record { at, from, to, is_arrival, frame, length, .. } = record;
         if from.is_empty() {
             return Err(file
@@ -167,8 +252,8 @@ fn recorded_frames(
             file.place.error(format!("the frame from {from} to {to} at {at} {cause}"))
         };
         let path = match Face::parse(&from) {
-            Some(face) if is_router && to == name => Path::Face(node, face),
-            None if !is_router && !is_arrival && from == name => {
+            Some(face) if to == name && attachment.owns(face, &frame) => Path::Face(node, face),
+            None if attachment == Attachment::Node && !is_arrival && from == name => {
                 let port =
                     network.ports(node).find(|port| network.name(network.peer(node, *port)) == to);
                 Path::Link(
@@ -181,7 +266,7 @@ fn recorded_frames(
         if frame.len() < length {
             return Err(fail("was not captured whole"));
         }
-        frames.push(CapturedFrame { at, path, is_arrival, frame });
+        frames.push((position, CapturedFrame { at, path, is_arrival, frame }));
     }
     match reader.has_node(name) {
         true => Ok(frames),

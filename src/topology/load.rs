@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::{
     Bundle, Capability, Registry, Scenario, channels, expect, external, hunt, links, lints, nodes,
-    outages, schedule,
+    outages, schedule, tunnels,
 };
 use crate::{
     builtin::SYSTEMS,
@@ -47,7 +47,7 @@ fn read(name: &str, document: &Document, registry: &Registry) -> Result<Scenario
     let interval = read_interval(&root, duration)?;
     let mut warnings = Vec::new();
 
-    let mut catalog = Catalog::read(&root.table("catalog")?)?;
+    let mut catalog = Catalog::read(&root.table("catalog")?, &mut warnings)?;
     let (mut generators, mut shared) = (Vec::new(), Shared::default());
     for system in SYSTEMS {
         generators.extend(system.network_generator(&root, &mut warnings)?);
@@ -62,12 +62,13 @@ fn read(name: &str, document: &Document, registry: &Registry) -> Result<Scenario
     channels::read(&root, seed, &cohorts, &mut network, &mut warnings)?;
     warnings.extend(links::unlinked(&network));
     let outages = outages::read(&root, &mut network, (warmup, duration), &mut warnings)?;
-    let (externals, outside_programs) =
+    let (mut externals, outside_programs) =
         external::read(&cohorts, &network, registry, &mut warnings)?;
     let outside_programs = Arc::new(outside_programs);
     shared.insert(outside_programs.clone());
     let is_on_stdio = |cohort: &Cohort<'_>| outside_programs.on_stdio.contains_key(&cohort.name);
-    let has_outside_programs = !externals.is_empty() || !outside_programs.on_stdio.is_empty();
+    let has_outside_programs = externals.iter().any(|it| !it.attachment.is_internal())
+        || !outside_programs.on_stdio.is_empty();
     let pins = nodes::read_pins(&cohorts, &network)?;
     for cohort in &mut cohorts {
         // A program that has no role is a client if it has a workload.
@@ -134,18 +135,20 @@ fn read(name: &str, document: &Document, registry: &Registry) -> Result<Scenario
 
     let (Draft { network, catalog, .. }, end, warmup_end) =
         (draft, Time::ZERO + duration, Time::ZERO + warmup);
-    let model = Model {
+    let mut model = Model {
         seed,
         end,
         warmup_end,
         convergence,
         network,
         outages,
+        tunnels: Vec::new(),
         catalog,
         schema,
         programs,
         program_of,
     };
+    externals.extend(tunnels::read(&root, &mut model, &shared, &mut warnings)?);
     // An outside program may act as an origin, so this check would give false warnings.
     if !has_outside_programs {
         warnings.extend(lints::clients_without_origin(&model, registry));
@@ -153,6 +156,13 @@ fn read(name: &str, document: &Document, registry: &Registry) -> Result<Scenario
     warnings.extend(SYSTEMS.iter().flat_map(|system| system.warnings(&model)));
     let mut resolved = document.to_toml();
     outside_programs.set_folders(&mut resolved);
+    if let Some(files) = model.catalog.files().filter(|files| files.is_on_disk())
+        && let toml::Value::Table(catalog) = &mut resolved["catalog"]
+    {
+        let (_, path) =
+            document.files.keep("catalog.files", "manifest.json", files.manifest_json());
+        catalog.insert("manifest".into(), path.into());
+    }
     Ok(Scenario {
         name: name.to_owned(),
         schedule: schedule::read(&root, &model, &mut warnings)?,

@@ -17,11 +17,12 @@ mod registry;
 mod scenario;
 mod schedule;
 mod source;
+mod tunnels;
 
 pub(crate) use builtin::{BuiltIn, built_in, built_in_files, built_ins};
 pub(crate) use channels::ReadMedium;
 pub(crate) use expect::Expectation;
-pub(crate) use external::{External, FrameSource, Startup};
+pub(crate) use external::{Attachment, External, FrameSource, HttpSettings, Startup};
 pub(crate) use generator::{GroupSize, NetworkGenerator};
 pub(crate) use hunt::HuntRules;
 pub(crate) use lints::warn_about;

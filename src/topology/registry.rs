@@ -34,6 +34,8 @@ pub(crate) enum Capability {
     DrawsFromCatalog,
     /// Outside programs can connect to the kind, so it accepts the keys `listen` and `replay`.
     AcceptsFaces,
+    /// The kind answers `get` with the bytes, so `listen` can give it an HTTP gateway.
+    ServesHttp,
 }
 
 /// Node kinds and cache policies by name. The default holds all that are built in.

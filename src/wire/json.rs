@@ -8,6 +8,7 @@ use super::{
     face::Welcome,
     json_object::{Object, take_hex},
     ndn::{self, json as ndn_json},
+    outside::{Datagram, HttpGet},
     pcapng::Record,
     routed::Routed,
 };
@@ -39,6 +40,8 @@ fn message_types() -> impl Iterator<Item = &'static MessageType> + Clone {
         MessageType::of::<Welcome>("welcome"),
         MessageType::of::<Probe>("probe"),
         MessageType::of::<Routed>("routed"),
+        MessageType::of::<Datagram>("datagram"),
+        MessageType::of::<HttpGet>("http-get"),
     ];
     COMMON.iter().chain(SYSTEMS.iter().flat_map(|system| system.messages()))
 }

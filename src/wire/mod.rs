@@ -12,6 +12,7 @@ pub(crate) mod internal;
 pub(crate) mod json;
 mod json_object;
 pub mod ndn;
+pub(crate) mod outside;
 pub(crate) mod pcapng;
 pub(crate) mod routed;
 mod stream;

@@ -1,10 +1,15 @@
 //! The contents of a run: their ids, sizes and popularity over time.
 
-use std::sync::Arc;
+use std::{ops::Range, sync::Arc};
 
+use bytes::Bytes;
 use rustc_hash::FxHashMap;
 
-use super::zipf::Zipf;
+use super::{
+    content,
+    files::{self, FileSet},
+    zipf::Zipf,
+};
 use crate::{
     input::{InputError, Settings, composed},
     random::Random,
@@ -29,6 +34,8 @@ pub struct Catalog {
     phases: Vec<Phase>,
     /// The size of each content that a trace names.
     traced: FxHashMap<u64, u64>,
+    /// The real files whose blocks are the contents of `[catalog]`, if those are not synthetic.
+    files: Option<Arc<FileSet>>,
 }
 
 /// The popularity from a given time on. Rank i, counted from 0, belongs to position `offset + i`,
@@ -54,8 +61,13 @@ impl Catalog {
     pub const MAX_SIZE: ByteSize = ByteSize(256 << 20);
 
     /// Reads `[catalog]`.
-    pub(crate) fn read(settings: &Settings<'_>) -> Result<Self, InputError> {
+    pub(crate) fn read(
+        settings: &Settings<'_>,
+        warnings: &mut Vec<String>,
+    ) -> Result<Self, InputError> {
+        let files = files::read(settings, MAX_CONTENTS, warnings)?.map(Arc::new);
         let contents = settings.within("contents", 1..=MAX_CONTENTS)?.unwrap_or(1_000);
+        let contents = files.as_deref().map_or(contents, FileSet::block_count);
         let exponent = settings.within("zipf", 0.0..=20.0)?.unwrap_or(0.8);
         let size = settings.within("size", ByteSize(1)..=Self::MAX_SIZE)?;
         let categories = settings.within("categories", 1..=1_000)?.unwrap_or(1);
@@ -91,6 +103,7 @@ impl Catalog {
             size: size.map_or(1_000, |size| size.0),
             phases,
             traced: FxHashMap::default(),
+            files,
         })
     }
 
@@ -103,13 +116,42 @@ impl Catalog {
     /// The size of a content in bytes, if there is such a content.
     pub fn size_of(&self, content: u64) -> Option<u64> {
         let listed = (1..=self.contents).contains(&content).then_some(self.size);
-        self.traced.get(&content).copied().or(listed)
+        let block = self.files().and_then(|files| files.size_of(content));
+        block.or_else(|| self.traced.get(&content).copied()).or(listed)
     }
 
-    /// The id of the content that a person or a trace calls `name`.
+    pub(crate) fn files(&self) -> Option<&FileSet> {
+        self.files.as_deref()
+    }
+
+    /// The files, if this content is one of their blocks.
+    fn files_with(&self, content: u64) -> Option<&FileSet> {
+        self.files().filter(|_| (1..=self.contents).contains(&content))
+    }
+
+    /// Some of a content's bytes. The error, which follows a node's name, says why a file cannot be
+    /// served.
+    pub(crate) fn bytes(&self, content: u64, range: Range<u64>) -> Result<Bytes, String> {
+        Ok(match self.files_with(content) {
+            Some(files) => files.block(content)?.slice(range.start as usize..range.end as usize),
+            None => content::generate(content, range).into(),
+        })
+    }
+
+    /// Whether these are all the bytes of a content, and the right ones.
+    pub(crate) fn is_intact(&self, content: u64, bytes: &[u8]) -> bool {
+        match self.files_with(content) {
+            Some(files) => files.is_intact(content, bytes),
+            None => content::is_intact(content, self.size_of(content).unwrap_or(0), bytes),
+        }
+    }
+
+    /// The id of the content that a person or a trace calls `name`. A file's path stands for its
+    /// first block.
     pub(crate) fn find(&self, name: &str) -> Result<u64, String> {
-        let content = content_id(name);
-        self.size_of(content).map(|_| content).ok_or_else(|| {
+        let (content, file) =
+            (content_id(name), || self.files()?.find(name.trim_start_matches('/')));
+        self.size_of(content).map(|_| content).or_else(|| Some(file()?.1)).ok_or_else(|| {
             let traced = match self.traced.is_empty() {
                 true => "",
                 false => ", and those in the traces",
@@ -206,7 +248,7 @@ mod tests {
                 { at = "3s", reverse = true },
             ]"#;
         let document = Document::parse(text, Place::named("test"), Files::default()).unwrap();
-        let catalog = Catalog::read(&document.settings()).unwrap();
+        let catalog = Catalog::read(&document.settings(), &mut Vec::new()).unwrap();
         let ranking = |phase: &Phase| [1, 2, 3, 4, 5].map(|rank| phase.content_at(rank, 5));
         assert_eq!(
             catalog.phases.iter().map(ranking).collect::<Vec<_>>(),

@@ -28,7 +28,9 @@ const SKIPPED_LINES: &[(&str, &str)] = &[
     ("cachemu hunt examples/programs/", "it needs Python; tests/e2e/test_hunt.py runs it"),
     ("wireshark ", "it needs Wireshark; tests/e2e/test_capture.py runs the dissector"),
     ("URL=$(jq ", "it needs jq; api.rs reads the same file"),
-    ("curl ", "it needs curl; api.rs makes the same request"),
+    ("curl ", "it needs curl; api.rs and tests/e2e/test_http.py make such requests"),
+    ("ffplay ", "it needs a player; tests/e2e/test_http.py runs ffmpeg"),
+    ("echo hello | socat ", "it needs socat; tunnels.rs sends datagrams"),
 ];
 
 /// Parts of lines that cannot run in a test, as (part, replacement, reason).
@@ -120,6 +122,7 @@ fn write_sample_data(work_dir: &WorkDir, line: &str) {
         ("trending/", "trending/videos.csv", videos),
         ("Abilene.graphml", "Abilene.graphml", graph),
         ("starlink.tle", "starlink.tle", &orbit),
+        ("site/", "site/film.mp4", "not a real film"),
         ("~/.config/fish/", ".config/fish/completions/other.fish", ""),
     ] {
         if line.contains(words) {
@@ -286,12 +289,17 @@ impl ExampleRunner {
         if table.contains_key("topology") || table.contains_key("grids") {
             extra += if has("--seeds") { "" } else { "--seeds 1 " };
         }
-        for (node, keys) in table.get("nodes").and_then(Value::as_table).into_iter().flatten() {
+        let tables = ["nodes", "tunnels"].into_iter().flat_map(|section| {
+            let entries = table.get(section).and_then(Value::as_table).into_iter().flatten();
+            entries.map(move |(name, keys)| (format!("{section}.{name}"), keys))
+        });
+        for (path, keys) in tables {
             let Some(listen) = keys.get("listen") else { continue };
             let addresses = listen.as_array().cloned().unwrap_or_else(|| vec![listen.clone()]);
             let free: Vec<_> =
                 addresses.iter().map(|address| local_address(address.as_str().unwrap())).collect();
-            extra += &format!("--set 'nodes.{node}.listen={free:?}' ");
+            let free = if listen.is_array() { format!("{free:?}") } else { free.concat() };
+            extra += &format!("--set '{path}.listen={free}' ");
         }
         extra
     }

@@ -12,6 +12,8 @@ const EVERY_FAULT: &str = "'down','crash','restart','slow','corrupt','load','cut
 fn shortened(name: &str) -> &'static str {
     match name {
         "edge" => "duration=30s",
+        "edge-http" => "duration=10s nodes.user.rate=2/s",
+        "leo-tunnel" => "duration=10s leo.rate=20/s",
         "ndn-line" | "ndn-gateway" => "duration=20s",
         "ndn-field" | "radio-saturation" => "duration=2s",
         "relay" => "duration=100ms",

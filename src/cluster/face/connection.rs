@@ -39,7 +39,7 @@ const MAX_EXTERNAL_CONNECTIONS: usize = 8;
 const MAX_FACES: usize = 256;
 /// The most bytes that may be queued for one connection to an external node. It also limits the
 /// bytes that all programs together may have queued for the engine.
-pub(super) const MAX_BACKLOG: usize = 2 * Frame::MAX_LEN;
+const MAX_BACKLOG: usize = 2 * Frame::MAX_LEN;
 /// The most bytes that may be queued for one face: a thousand packets of the maximum size.
 const MAX_FACE_BACKLOG: usize = 1_000 * MAX_PACKET_LEN;
 /// The bytes that are charged for each queued frame, in addition to its length.
@@ -55,6 +55,26 @@ pub(crate) struct Inbound {
     /// The flow-control credit, which must be held until the engine has handled the frame. While
     /// too much credit is held, no socket is read.
     pub(crate) credit: Option<OwnedSemaphorePermit>,
+}
+
+/// The way from all sockets into the run.
+#[derive(Clone)]
+pub(super) struct Intake {
+    credit: Arc<Semaphore>,
+    deliver: Arc<dyn Fn(Inbound) + Send + Sync>,
+}
+
+impl Intake {
+    pub(super) fn new(deliver: impl Fn(Inbound) + Send + Sync + 'static) -> Self {
+        Self { credit: Semaphore::new(MAX_BACKLOG).into(), deliver: Arc::new(deliver) }
+    }
+
+    /// Passes a frame to the engine. This waits while the engine is behind.
+    pub(super) async fn deliver(&self, path: Path, frame: Frame) {
+        let credit = self.credit.clone().acquire_many_owned((frame.len() + FRAME_OVERHEAD) as u32);
+        let credit = credit.await.ok();
+        (self.deliver)(Inbound { path, frame, credit });
+    }
 }
 
 pub(super) fn is_local(peer: SocketAddr) -> bool {
@@ -107,8 +127,7 @@ pub(super) struct ConnectionTable {
     serial: AtomicU32,
     /// The number of connections that have been ready for frames, whether or not they still are.
     pub(super) connections_made: AtomicU32,
-    credit: Arc<Semaphore>,
-    deliver: Arc<dyn Fn(Inbound) + Send + Sync>,
+    intake: Intake,
 }
 
 /// One admitted connection. It holds one of the node's connection slots until it is dropped.
@@ -124,8 +143,7 @@ impl ConnectionTable {
         node: NodeId,
         name: &str,
         external_node: Option<ExternalNode>,
-        credit: Arc<Semaphore>,
-        deliver: Arc<dyn Fn(Inbound) + Send + Sync>,
+        intake: Intake,
     ) -> Self {
         let free_slots = Semaphore::new(if external_node.is_some() {
             MAX_EXTERNAL_CONNECTIONS
@@ -141,8 +159,7 @@ impl ConnectionTable {
             free_slots,
             serial: 0.into(),
             connections_made: 0.into(),
-            credit,
-            deliver,
+            intake,
         }
     }
 
@@ -229,7 +246,7 @@ impl Session {
         };
         table.queues().remove(face);
         if table.external_node.is_none() {
-            (table.deliver)(Inbound {
+            (table.intake.deliver)(Inbound {
                 path: Path::Face(table.node, *face),
                 frame: Frame::default(),
                 credit: None,
@@ -291,8 +308,7 @@ impl Session {
         }
     }
 
-    /// Passes a face's frame, or an external node's record, to the engine. This waits while the
-    /// engine is behind.
+    /// Passes a face's frame, or an external node's record, to the engine.
     pub(super) async fn deliver(&self, frame: Frame) -> Result<(), DropReason> {
         let table = &self.table;
         let (path, frame) = match &table.external_node {
@@ -304,13 +320,7 @@ impl Session {
                 (Path::Link(*ports.get(usize::from(port)).ok_or(no_port)?), frame)
             }
         };
-        let credit = table
-            .credit
-            .clone()
-            .acquire_many_owned((frame.len() + FRAME_OVERHEAD) as u32)
-            .await
-            .ok();
-        (table.deliver)(Inbound { path, frame, credit });
+        table.intake.deliver(path, frame).await;
         Ok(())
     }
 }

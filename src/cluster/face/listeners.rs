@@ -2,6 +2,7 @@
 
 use std::{
     io,
+    net::SocketAddr,
     os::unix::fs::FileTypeExt,
     path::{Path, PathBuf},
     sync::Arc,
@@ -55,19 +56,16 @@ impl Listeners {
                 tokio::spawn(accept_quic(endpoint.clone(), table.clone()));
                 Address::Quic(endpoint.local_addr()?)
             }
+            Address::Http(_) => return Err(io::ErrorKind::Unsupported.into()),
             Address::Tcp(socket) => {
                 let (listener, socket) = bind_tcp(socket)?;
                 tokio::spawn(accept_tcp(listener, table.clone()));
                 Address::Tcp(socket)
             }
             Address::Udp(socket) => {
-                let socket = std::net::UdpSocket::bind(socket)?;
-                socket.set_nonblocking(true)?;
-                // Ask for room for a window of full packets. The system may grant less, which only
-                // makes a loss more likely.
-                let _ = rustix::net::sockopt::set_socket_recv_buffer_size(&socket, 4 << 20);
+                let socket = bind_udp(socket)?;
                 let bound = socket.local_addr()?;
-                tokio::spawn(datagrams::serve(UdpSocket::from_std(socket)?, table.clone()));
+                tokio::spawn(datagrams::serve(socket, table.clone()));
                 Address::Udp(bound)
             }
             Address::Unix(ref path) => {
@@ -77,13 +75,7 @@ impl Listeners {
                 Address::Unix(path)
             }
         };
-        let name = &table.name;
-        let detail = certificate.map(|hash| format!(" with certificate SHA-256 {hash}"));
-        tracing::info!("{name} listens on {bound}{}", detail.unwrap_or_default());
-        if matches!(bound, Address::Tcp(socket) | Address::Udp(socket) | Address::Quic(socket) if !is_local(socket))
-        {
-            tracing::warn!("anyone who can reach {bound} can send frames into the run at {name}");
-        }
+        announce(&table.name, &bound, certificate.as_ref());
         Ok((bound, certificate))
     }
 }
@@ -100,6 +92,25 @@ impl Drop for Listeners {
             });
         }
     }
+}
+
+/// Logs that a node or a tunnel listens.
+pub(super) fn announce(name: &str, bound: &Address, certificate: Option<&quic::Fingerprint>) {
+    let detail = certificate.map(|hash| format!(" with certificate SHA-256 {hash}"));
+    tracing::info!("{name} listens on {bound}{}", detail.unwrap_or_default());
+    if matches!(*bound, Address::Tcp(socket) | Address::Udp(socket) | Address::Quic(socket) if !is_local(socket))
+    {
+        tracing::warn!("anyone who can reach {bound} can send frames into the run at {name}");
+    }
+}
+
+pub(super) fn bind_udp(address: SocketAddr) -> io::Result<UdpSocket> {
+    let socket = std::net::UdpSocket::bind(address)?;
+    socket.set_nonblocking(true)?;
+    // Ask for room for a window of full packets. The system may grant less, which only makes a loss
+    // more likely.
+    let _ = rustix::net::sockopt::set_socket_recv_buffer_size(&socket, 4 << 20);
+    UdpSocket::from_std(socket)
 }
 
 /// Binds a Unix socket. A stale socket that a killed run left is replaced, but no other file is.

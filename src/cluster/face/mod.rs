@@ -1,8 +1,10 @@
-//! The sockets through which outside programs take the place of a node, or connect to a router.
+//! The sockets through which outside programs take the place of a node, connect to a router, or
+//! use a tunnel.
 
 mod connection;
 mod datagrams;
 mod listeners;
+mod tunnel;
 
 use std::{
     collections::BTreeMap,
@@ -10,16 +12,20 @@ use std::{
 };
 
 pub(crate) use connection::Inbound;
-use connection::{ConnectionTable, ExternalNode, MAX_BACKLOG};
+use connection::{ConnectionTable, ExternalNode, Intake, is_local};
 use listeners::Listeners;
-use tokio::{runtime::Handle, sync::Semaphore};
+use tokio::runtime::Handle;
+use tunnel::{OpenTunnel, TunnelSockets};
 
 use super::{quic::Fingerprint, sockets::reached_locally};
 use crate::{
-    engine::{CapturedFrame, Model, NodeId, Path},
+    engine::{CapturedFrame, Face, Model, NodeId, Path},
     input::{Address, InputError},
-    topology::{FrameSource, Scenario},
-    wire::face::{self, Welcome},
+    topology::{Attachment, FrameSource, Scenario},
+    wire::{
+        face::{self, Welcome},
+        outside::Datagram,
+    },
 };
 
 /// The listeners of every node that has `listen` and no recording.
@@ -27,10 +33,30 @@ pub(crate) struct Faces {
     listeners: Listeners,
     model: Arc<Model>,
     tables: BTreeMap<NodeId, Arc<ConnectionTable>>,
+    tunnels: BTreeMap<u16, Arc<OpenTunnel>>,
     /// The first address of each node, with its certificate if it is one of QUIC.
     contacts: BTreeMap<NodeId, (Address, Option<Fingerprint>)>,
-    /// Every bound address, with the name of the node that listens on it.
+    /// Every bound address, with the name of the node or the tunnel that listens on it.
     pub(crate) addresses: Vec<(String, Address)>,
+}
+
+/// Refuses a tunnel that would send to another host. People pass topologies around, so that needs the
+/// user's permission.
+pub(crate) fn check_targets_are_local(scenario: &Scenario) -> Result<(), InputError> {
+    for external in &scenario.externals {
+        if let Attachment::Tunnel { target: Some(target), .. } = external.attachment
+            && let FrameSource::Live(addresses, place) = &external.feed
+            && addresses.is_empty()
+            && !is_local(target)
+        {
+            return Err(place.error(format!(
+                "tunnel {} would send to {target}, which is not loopback; add \
+                 --allow-remote-targets if you mean that",
+                external.table
+            )));
+        }
+    }
+    Ok(())
 }
 
 impl Faces {
@@ -40,14 +66,37 @@ impl Faces {
         deliver: impl Fn(Inbound) + Send + Sync + 'static,
     ) -> Result<Self, InputError> {
         let (model, _context) = (scenario.model.clone(), runtime.enter());
-        let (deliver, credit) = (Arc::new(deliver), Arc::new(Semaphore::new(MAX_BACKLOG)));
-        let listeners = Listeners::new(runtime.clone());
-        let (tables, contacts, addresses) = Default::default();
-        let mut all = Self { listeners, model, tables, contacts, addresses };
+        let (intake, listeners) = (Intake::new(deliver), Listeners::new(runtime.clone()));
+        let (tables, tunnels, contacts, addresses) = Default::default();
+        let mut all = Self { listeners, model, tables, tunnels, contacts, addresses };
         for external in &scenario.externals {
             let FrameSource::Live(addresses, place) = &external.feed else { continue };
+            let cannot_listen = |address: &Address, error| {
+                place.error(format!("cannot listen on {address}: {error}"))
+            };
+            if let (Attachment::Tunnel { index, target }, &[Address::Udp(socket)]) =
+                (external.attachment, &addresses[..])
+            {
+                let (name, ends) =
+                    (external.table.clone(), all.model.tunnels[usize::from(index)].ends);
+                let sockets = TunnelSockets {
+                    name: name.clone(),
+                    index,
+                    ends,
+                    target,
+                    intake: intake.clone(),
+                };
+                let (tunnel, bound) =
+                    sockets.open(socket).map_err(|it| cannot_listen(&addresses[0], it))?;
+                listeners::announce(&format!("tunnel {name}"), &Address::Udp(bound), None);
+                all.addresses.push((name, Address::Udp(bound)));
+                all.tunnels.insert(index, tunnel);
+            }
+            if external.attachment.is_internal() {
+                continue;
+            }
             let (node, network) = (external.node, scenario.network());
-            let external_node = (!external.is_router).then(|| ExternalNode {
+            let external_node = (external.attachment == Attachment::Node).then(|| ExternalNode {
                 welcome: Welcome {
                     node: network.name(node).to_owned(),
                     role: scenario.model.program(node).role.clone(),
@@ -62,14 +111,13 @@ impl Faces {
                 node,
                 network.name(node),
                 external_node,
-                credit.clone(),
-                deliver.clone(),
+                intake.clone(),
             ));
             for address in addresses {
                 let bound = all
                     .listeners
                     .listen(address, &table)
-                    .map_err(|error| place.error(format!("cannot listen on {address}: {error}")))?;
+                    .map_err(|error| cannot_listen(address, error))?;
                 all.addresses.push((table.name.clone(), bound.0.clone()));
                 all.contacts.entry(node).or_insert(bound);
             }
@@ -109,6 +157,14 @@ impl Faces {
     /// Sends a frame to the program on its face, or to all programs that act as its node. The frame
     /// is lost if no program is connected.
     pub(crate) fn send(&self, captured: &CapturedFrame) {
+        if let Path::Face(_, Face::INTERNAL) = captured.path {
+            let Some((header, payload)) = Datagram::open(&captured.frame) else { return };
+            return self
+                .tunnels
+                .get(&header.tunnel)
+                .into_iter()
+                .for_each(|it| it.exit(header, &payload));
+        }
         let Some(table) = self.tables.get(&captured.node(&self.model)) else { return };
         match captured.path {
             Path::Face(_, face) => table.send(Some(face), &captured.frame.to_bytes()),

@@ -17,6 +17,8 @@ pub(super) struct Assignment {
     pub(super) index: usize,
     pub(super) topology: String,
     pub(super) file_names: Vec<String>,
+    /// The number of blocks of the catalog's files that follow the data files, each as a message.
+    pub(super) block_count: u64,
     /// The number of partitions, and the partition of each node.
     pub(super) count: usize,
     pub(super) owners: Vec<u8>,

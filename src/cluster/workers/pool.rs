@@ -40,6 +40,7 @@ use crate::{
     process::TOKEN_VARIABLE,
     topology::{Bundle, Scenario},
     wire::internal,
+    workload::FileSet,
 };
 
 #[derive(Debug, Clone)]
@@ -187,11 +188,12 @@ impl WorkerPool {
     /// Waits for a worker to connect, gives it its partition, and starts to carry its messages.
     async fn admit(&self, index: usize, pending: PendingWorker) -> Result<Worker, StartError> {
         let (name, PendingWorker { arrival, mut process }) = (self.name(index), pending);
+        let is_by_hand = process.is_none();
         let assign = async {
             let (mut pipe, hello) = arrival.await.map_err(|_| "the listener has closed")?;
             let connection = pipe.connection.clone();
             let readiness = tokio::select! {
-                readiness = self.assign(index, &mut pipe) => readiness,
+                readiness = self.assign(index, &mut pipe, is_by_hand) => readiness,
                 error = silence(&connection, self.options.timeout) => Err(error),
             };
             let endpoint = readiness.map_err(|error| error.to_string())?;
@@ -233,12 +235,20 @@ impl WorkerPool {
         })
     }
 
-    async fn assign(&self, index: usize, pipe: &mut Pipe) -> Result<Readiness, PipeError> {
+    async fn assign(
+        &self,
+        index: usize,
+        pipe: &mut Pipe,
+        is_by_hand: bool,
+    ) -> Result<Readiness, PipeError> {
+        // A worker that was started by hand may be on a host that lacks the catalog's folder.
+        let files = self.model.catalog.files().filter(|files| is_by_hand && files.is_on_disk());
         let assignment = Assignment {
             name: self.name(index),
             index,
             topology: self.topology.text.clone(),
             file_names: self.topology.files.keys().cloned().collect(),
+            block_count: files.map_or(0, FileSet::block_count),
             count: self.placement.count(),
             owners: self.placement.partitioning.owners().to_vec(),
             captured: self.captured.clone(),
@@ -248,6 +258,13 @@ impl WorkerPool {
         pipe.send(&assignment).await?;
         for bytes in self.topology.files.values() {
             pipe.send_bytes(bytes.clone()).await?;
+        }
+        for (files, id) in
+            files.iter().flat_map(|files| (1..=files.block_count()).map(move |id| (files, id)))
+        {
+            let block =
+                files.block(id).map_err(|it| PipeError::Stream(format!("the controller {it}")))?;
+            pipe.send_bytes(block).await?;
         }
         pipe.receive().await
     }

@@ -1,7 +1,8 @@
 //! The worker process: it joins a controller, and runs the nodes that it is given.
 
 use std::{
-    io::{self, Read},
+    fs::File,
+    io::{self, Read, Write},
     net::{IpAddr, SocketAddr, UdpSocket},
     sync::Arc,
     thread,
@@ -90,13 +91,32 @@ async fn loss(connection: Connection, timeout: Option<Duration>) -> PipeError {
     }
 }
 
-async fn receive_assignment(pipe: &mut Pipe) -> Result<(Assignment, Bundle), PipeError> {
+/// Stores the blocks of the catalog's files in a temporary file that has no name.
+async fn receive_blocks(pipe: &mut Pipe, count: u64) -> Result<File, PipeError> {
+    let cannot = |error: io::Error| {
+        let folder = std::env::temp_dir();
+        PipeError::Stream(format!("cannot store its files in {}: {error}", folder.display()))
+    };
+    let mut copy = tempfile::tempfile().map_err(cannot)?;
+    for _ in 0..count {
+        copy.write_all(&pipe.receive_bytes().await?).map_err(cannot)?;
+    }
+    Ok(copy)
+}
+
+async fn receive_assignment(
+    pipe: &mut Pipe,
+) -> Result<(Assignment, Bundle, Option<File>), PipeError> {
     let mut assignment: Assignment = pipe.receive().await?;
     let mut bundle = Bundle { text: std::mem::take(&mut assignment.topology), files: [].into() };
     for name in std::mem::take(&mut assignment.file_names) {
         bundle.files.insert(name, pipe.receive_bytes().await?);
     }
-    Ok((assignment, bundle))
+    let blocks = match assignment.block_count {
+        0 => None,
+        count => Some(receive_blocks(pipe, count).await?),
+    };
+    Ok((assignment, bundle, blocks))
 }
 
 fn serve(
@@ -105,7 +125,7 @@ fn serve(
     mut pipe: Pipe,
 ) -> Result<(), PipeError> {
     let (connection, is_by_hand) = (pipe.connection.clone(), options.index.is_none());
-    let (assignment, bundle) = runtime.block_on(async {
+    let (assignment, bundle, blocks) = runtime.block_on(async {
         tokio::select! {
             received = receive_assignment(&mut pipe) => received,
             error = loss(connection.clone(), is_by_hand.then_some(FIRST_TIMEOUT)) => Err(error),
@@ -140,6 +160,12 @@ fn serve(
     let _ = queue.send(internal::encode(&readiness));
     if let Ok((listener, setup)) = prepared {
         let (model, notices) = (setup.executable.model.clone(), queue.clone());
+        model
+            .catalog
+            .files()
+            .zip(blocks)
+            .into_iter()
+            .for_each(|(files, copy)| files.use_copy(copy));
         let host = PartitionHost::new(setup, index);
         let notify = move |notice| drop(notices.send(internal::encode(&notice)));
         runtime.spawn(watch_nodes(host.partition.activity(), model, timeouts, notify));

@@ -3,18 +3,18 @@
 //! The token keeps out the machine's other users. The Host and Origin checks keep out web pages,
 //! which can reach loopback through a visitor's browser, either directly or by DNS rebinding.
 
-use std::{net::IpAddr, sync::Arc};
+use std::sync::Arc;
 
 use axum::{
-    Extension,
     extract::{Request, State},
-    http::{HeaderName, HeaderValue, StatusCode, header, uri::Authority},
+    http::{HeaderName, HeaderValue, StatusCode, header},
     middleware::Next,
     response::{IntoResponse, Response},
 };
 use subtle::ConstantTimeEq;
 
 use super::{ApiError, ApiState};
+use crate::control::http_server::check_host;
 
 const HEADERS: [(HeaderName, &str); 4] = [
     (
@@ -26,17 +26,12 @@ const HEADERS: [(HeaderName, &str); 4] = [
     (header::CACHE_CONTROL, "no-store"),
 ];
 
-/// The local address on which the connection arrived.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct LocalAddress(pub(super) IpAddr);
-
 pub(super) async fn guard(
     State(api): State<Arc<ApiState>>,
-    Extension(local): Extension<LocalAddress>,
     request: Request,
     next: Next,
 ) -> Response {
-    let mut response = match admit(&request, local, &api.token) {
+    let mut response = match admit(&request, &api.token) {
         Ok(()) => as_json(next.run(request).await),
         Err(refusal) => refusal.into_response(),
     };
@@ -56,26 +51,10 @@ fn as_json(response: Response) -> Response {
     }
 }
 
-fn admit(
-    request: &Request,
-    LocalAddress(local): LocalAddress,
-    token: &str,
-) -> Result<(), ApiError> {
+fn admit(request: &Request, token: &str) -> Result<(), ApiError> {
     let header = |name| request.headers().get(name).map(|value| value.to_str().unwrap_or("?"));
-    let host = header(header::HOST).unwrap_or_default();
-    // Any port is accepted, so that a tunnel can use a different one.
-    let is_ours = |authority: Authority| {
-        let name = authority.host().trim_matches(['[', ']']);
-        let is_local = |address: IpAddr| address.is_loopback() || address == local.to_canonical();
-        !host.contains('@')
-            && (name.eq_ignore_ascii_case("localhost") || name.parse().is_ok_and(is_local))
-    };
-    if !host.parse().is_ok_and(is_ours) {
-        return Err(ApiError(
-            StatusCode::FORBIDDEN,
-            "the Host must be localhost or this machine's IP address".into(),
-        ));
-    }
+    let host =
+        check_host(request).map_err(|cause| ApiError(StatusCode::FORBIDDEN, cause.into()))?;
     if header(header::ORIGIN).is_some_and(|origin| origin.strip_prefix("http://") != Some(host)) {
         return Err(ApiError(
             StatusCode::FORBIDDEN,

@@ -11,6 +11,7 @@ use tokio_util::sync::CancellationToken;
 use super::{
     board::{State, StatusBoard},
     breakpoints::Breakpoints,
+    fetches::Fetches,
     handle::Inbox,
     lateness::Lateness,
     pace::{Clock, Mode, Pace},
@@ -37,6 +38,7 @@ pub(crate) struct Live<'a> {
     pub(super) pace: Pace,
     lateness: Lateness,
     pub(super) faces: Faces,
+    pub(super) fetches: Fetches,
     pub(super) programs: Programs,
     pub(super) reporter: Reporter,
     pub(super) waiters: Vec<Waiter>,
@@ -63,6 +65,7 @@ impl<'a> Live<'a> {
             run,
             lateness: Lateness::default(),
             faces,
+            fetches: Fetches::default(),
             reporter: Reporter::new(board),
             waiters: Vec::new(),
             credits: Vec::new(),
@@ -86,6 +89,7 @@ impl<'a> Live<'a> {
         }
         while !self.is_finished() && !self.interrupt.is_cancelled() {
             self.catch_up();
+            self.fetches.expire(self.run.now());
             self.run.coordinator.check_workers();
             self.run.attempt_outside(|run| self.programs.check(run));
             self.forward_replies(&mut print);
@@ -211,6 +215,7 @@ impl<'a> Live<'a> {
                 // No program could answer at the pace of the warm-up.
                 Notice::Outside(captured) if captured.at < self.run.scenario.model.warmup_end => {}
                 Notice::Outside(captured) => self.faces.send(&captured),
+                Notice::Fetched(at, node, result) => self.fetches.on_result(at, node, result),
                 Notice::Crashed(nodes) => {
                     self.are_programs_starting = self.run.scenario.programs.starts_any();
                     for node in nodes {

@@ -5,6 +5,7 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use serde_json::Value;
 use tokio::sync::oneshot;
 
+use super::fetches::Fetch;
 use crate::{
     cluster::Inbound,
     control::CommandError,
@@ -41,6 +42,7 @@ pub(super) enum Input {
     /// The commands on standard input have ended.
     EndOfScript,
     Frame(Inbound),
+    Fetch(Fetch),
     /// A request to describe these nodes.
     Describe(Vec<NodeId>, oneshot::Sender<Vec<Value>>),
 }
@@ -79,6 +81,10 @@ impl RunHandle {
 
     pub(crate) fn describe(&self, nodes: Vec<NodeId>) -> oneshot::Receiver<Vec<Value>> {
         self.ask(|responder| Input::Describe(nodes, responder))
+    }
+
+    pub(crate) fn fetch(&self, fetch: Fetch) {
+        let _ = self.0.send(Input::Fetch(fetch));
     }
 
     pub(crate) fn deliver(&self, frame: Inbound) {

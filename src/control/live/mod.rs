@@ -8,6 +8,7 @@ mod board;
 mod breakpoints;
 mod command_data;
 mod driver;
+mod fetches;
 mod handle;
 mod lateness;
 mod orders;
@@ -19,5 +20,6 @@ mod waiter;
 
 pub(crate) use board::{State, StatusBoard, StatusUpdate};
 pub(crate) use driver::Live;
+pub(super) use fetches::{Fetch, FetchFailure};
 pub(crate) use handle::{Order, RunHandle};
 pub(crate) use pace::Clock;

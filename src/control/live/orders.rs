@@ -13,9 +13,10 @@ use super::{
 };
 use crate::{
     control::{CommandError, run::Reply},
-    engine::{Action, Break, Command, Effect, Rewind},
+    engine::{Action, Break, Command, Effect, Face, Path, Rewind},
     input::printable,
     units::Span,
+    wire::{Message, outside::HttpGet},
 };
 
 /// How long `get` waits for its reply, in real time. A later reply is printed when it comes.
@@ -29,6 +30,12 @@ impl Live<'_> {
             Input::Frame(inbound) => {
                 self.credits.extend(inbound.credit);
                 self.run.attempt(|run| run.inject(inbound.path, inbound.frame));
+            }
+            Input::Fetch(fetch) => {
+                let path = Path::Face(fetch.node, Face::INTERNAL);
+                self.run
+                    .attempt(|run| run.inject(path, HttpGet { content: fetch.content }.to_frame()));
+                self.fetches.add(self.run.now(), fetch);
             }
             Input::Describe(nodes, responder) => {
                 let _ = self
@@ -125,6 +132,7 @@ impl Live<'_> {
     fn rewind(&mut self, goal: Rewind) -> Result<String, String> {
         let text = rewind::rewind(&mut self.run, &self.launch, goal)?;
         let notes = self.programs.on_rewind(&self.run, &self.faces);
+        self.fetches = Default::default();
         self.breakpoints.forget_frames();
         self.set_clock(self.run.now(), &Command::Pause);
         self.reporter.on_rewind(self.run.now());

@@ -17,7 +17,7 @@ use crate::{
     control::Run,
     engine::NodeId,
     process::{CommandLine, EXIT_GRACE, LogLines, ProcessGroup},
-    topology::{FrameSource, Startup},
+    topology::{Attachment, FrameSource, Startup},
 };
 
 /// How often the run looks for a connection that it waits for.
@@ -168,15 +168,22 @@ impl Programs {
         for external in
             run.scenario.externals.iter().filter(|it| matches!(it.feed, FrameSource::Live(..)))
         {
+            if external.attachment.is_internal() {
+                notes.insert(
+                    "HTTP transfers under way are broken off. Programs on tunnels carry on.",
+                );
+                continue;
+            }
+            let is_router = external.attachment == Attachment::Router;
             let is_connected = faces.connections(external.node) > Some(0);
             self.on_crash(external.node, faces);
             notes.extend(match external.startup.command {
                 Some(_) => Some("The programs that the run started on sockets start again, with empty memories."),
                 None if !is_connected => None,
-                None if external.is_router => Some("Programs on routers are disconnected, and must connect again."),
+                None if is_router => Some("Programs on routers are disconnected, and must connect again."),
                 None => Some("Programs on sockets stay connected, and still remember what has been undone."),
             });
-            if external.is_router {
+            if is_router {
                 faces.disconnect(external.node);
             }
         }

@@ -8,7 +8,7 @@ use crate::{
         Launch, Run,
         history::{History, quietly},
     },
-    engine::{Path, Rewind, set_log_time},
+    engine::{Face, Path, Rewind, set_log_time},
     units::Time,
     wire::Frame,
 };
@@ -35,7 +35,9 @@ pub(super) fn rewind(run: &mut Run, launch: &Launch<'_>, goal: Rewind) -> Result
     let dropped = run.typed_commands.len() - history.commands.len();
     // A face is open if its last frame was not the empty one that closes it.
     let faces = history.frames.iter().filter_map(|sent| match sent.path {
-        Path::Face(node, face) => Some(((node, face), !sent.frame.is_empty())),
+        Path::Face(node, face) if face != Face::INTERNAL => {
+            Some(((node, face), !sent.frame.is_empty()))
+        }
         _ => None,
     });
     let faces = BTreeMap::from_iter(faces);

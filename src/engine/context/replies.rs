@@ -3,7 +3,7 @@
 use super::Context;
 use crate::{
     engine::{Corruption, GetOutcome, GetResult, NodeId, Reply, Served, world::World},
-    units::Span,
+    units::{Span, Time},
 };
 
 impl Context {
@@ -44,15 +44,31 @@ impl World {
     }
 
     /// Passes on a node's reply, with the result of the request that it has just closed.
-    pub(in crate::engine) fn reply(&mut self, node: NodeId, text: String, served: Option<Served>) {
+    pub(in crate::engine) fn reply(
+        &mut self,
+        node: NodeId,
+        text: String,
+        mut served: Option<Served>,
+    ) {
         let held = self.held_result.take().filter(|held| (held.0, held.1) == (self.now, node));
         let mut result = held.map(|(.., result)| result);
+        let is_for_gateway = result.as_ref().is_some_and(|it| self.close_gateway_get(node, it));
+        served.iter_mut().for_each(|served| _ = served.bytes.take_if(|_| !is_for_gateway));
         if result.is_some() {
             self.trace(|tracer| tracer.on_reply(node, self.now, &text, &served));
         }
         if let Some(GetResult { outcome: GetOutcome::Completed(by), .. }) = &mut result {
             *by = served;
         }
-        self.output.replies.push(Reply { at: self.now, node, text, result });
+        self.output.replies.push(Reply { at: self.now, node, text, result, is_for_gateway });
+    }
+
+    /// Returns whether a gateway has made the request that ends now with this result.
+    fn close_gateway_get(&mut self, node: NodeId, result: &GetResult) -> bool {
+        let began = Time::ZERO + (self.now - Time::ZERO - result.latency);
+        let key = (node, result.content, began);
+        let Some(count) = self.gateway_gets.remove(&key) else { return false };
+        self.gateway_gets.extend((count > 1).then_some((key, count - 1)));
+        true
     }
 }

@@ -86,12 +86,14 @@ impl Routes {
         producers.sort_by_cached_key(|prefix, _| Reverse(prefix.len()));
         let destination =
             |(prefix, nodes): (&Name, _)| (prefix.clone(), Destination::new(prefix.len(), nodes));
-        model.programs.iter().any(|program| program.affects_routes()).then(|| Self {
-            view: state.clone(),
-            destinations: producers.into_iter().map(destination).collect(),
-            node_destinations: FxHashMap::default(),
-            defaults: FxHashMap::default(),
-        })
+        (model.programs.iter().any(|it| it.affects_routes()) || !model.tunnels.is_empty()).then(
+            || Self {
+                view: state.clone(),
+                destinations: producers.into_iter().map(destination).collect(),
+                node_destinations: FxHashMap::default(),
+                defaults: FxHashMap::default(),
+            },
+        )
     }
 
     pub(in crate::engine) fn learn(&mut self, model: &Model, change: &Change) {

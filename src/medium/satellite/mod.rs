@@ -13,4 +13,4 @@ mod view;
 
 pub(crate) use epoch::VisibleSatellite;
 pub(crate) use segment::SpaceSegment;
-pub(crate) use view::ConstellationView;
+pub(crate) use view::{ConstellationView, next_relay};

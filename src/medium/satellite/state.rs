@@ -46,6 +46,10 @@ impl Medium for SpaceSegment {
         Some(self.satellite(station).is_some())
     }
 
+    fn relays(&self, station: NodeId) -> bool {
+        self.satellite(station).is_some()
+    }
+
     fn settings_table(&self, sender: NodeId) -> Option<&'static str> {
         Some(if self.satellite(sender).is_some() { "leo.downlink" } else { "leo.uplink" })
     }

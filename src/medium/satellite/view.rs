@@ -1,8 +1,10 @@
 //! What a node may know of the satellites: which are in view, and the routes through them.
 
-use super::{VisibleSatellite, routes::GroundRoute, state::SatelliteState};
+use std::any::Any;
+
+use super::{VisibleSatellite, orbit::light_time, routes::GroundRoute, state::SatelliteState};
 use crate::{
-    engine::{Context, Network, NetworkState, NodeId},
+    engine::{Context, MediumState, Network, NetworkState, NodeId, Relay},
     units::Time,
 };
 
@@ -74,4 +76,25 @@ impl ConstellationView<'_> {
         };
         std::iter::successors(Some(satellite), next).collect()
     }
+}
+
+/// The first hop towards a node on the ground. From the ground, that is the satellite through which
+/// the whole way is shortest.
+pub(crate) fn next_relay(
+    medium: &mut dyn MediumState,
+    now: Time,
+    (network, state): (&Network, &NetworkState),
+    [from, to]: [NodeId; 2],
+) -> Option<Relay> {
+    let cache: &mut SatelliteState = (medium as &mut dyn Any).downcast_mut()?;
+    cache.update_epoch(now);
+    let mut view = ConstellationView { network, state, cache, now };
+    if view.cache.segment.satellite(from).is_some() {
+        return Some(view.route(from, to)?.port.map_or(Relay::Station(to), Relay::Link));
+    }
+    let in_view = view.in_view(from).to_vec();
+    let delays = in_view.into_iter().filter_map(|VisibleSatellite { satellite, metres }| {
+        Some((light_time(metres) + view.route(satellite, to)?.delay, satellite))
+    });
+    delays.min().map(|(_, satellite)| Relay::Station(satellite))
 }

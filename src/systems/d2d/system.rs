@@ -41,6 +41,7 @@ impl System for D2d {
     fn register(&self, registry: Registry) -> Registry {
         registry
             .with_kind(TERMINAL, terminal::configure)
+            .with_capability(TERMINAL, Capability::ServesHttp)
             .with_capability(TERMINAL, Capability::Fetches)
             .with_capability(TERMINAL, Capability::FetchesByLink)
             .with_kind(BASE_STATION, configure_base_station)

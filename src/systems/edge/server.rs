@@ -19,7 +19,6 @@ use crate::{
     metrics::{Counter, Mean},
     units::Time,
     wire::{Frame, Message, WireError},
-    workload::content,
 };
 
 /// The most chunks that `show` lists.
@@ -111,9 +110,10 @@ impl<'a> Server<'a> {
         let mut chunks = config.cache.build(context.stream("cache"));
         if let Some(row) = cluster.row_of(context.id()).filter(|_| !context.is_restarted()) {
             for &id in cluster.placed_on(row) {
-                let bytes = content::generate(id, 0..context.catalog().size_of(id).unwrap_or(0));
-                let (label, chunk) =
-                    cluster.code().encode(&HashedContent::new(id, bytes.into()), row);
+                let bytes =
+                    context.catalog().bytes(id, 0..context.catalog().size_of(id).unwrap_or(0));
+                let Ok(bytes) = bytes.map_err(|cause| context.abort(cause)) else { break };
+                let (label, chunk) = cluster.code().encode(&HashedContent::new(id, bytes), row);
                 let length = chunk.len() as u64;
                 chunks.insert(id, (label, chunk), length);
             }

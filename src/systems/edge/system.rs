@@ -37,6 +37,7 @@ impl System for Edge {
     fn register(&self, registry: Registry) -> Registry {
         registry
             .with_client(CLIENT, client::configure)
+            .with_capability(CLIENT, Capability::ServesHttp)
             .with_capability(CLIENT, Capability::FetchesByLink)
             .with_kind(SERVER, server::configure)
     }
@@ -75,7 +76,7 @@ impl System for Edge {
     }
 
     fn topologies(&self) -> &'static [BuiltIn] {
-        built_in_files!["topologies", "edge"]
+        built_in_files!["topologies", "edge", "edge-http"]
     }
 
     fn studies(&self) -> &'static [BuiltIn] {

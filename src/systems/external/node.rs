@@ -252,7 +252,10 @@ impl Node<'_> {
                     Some(source) => {
                         let text = format!("content {content} came from {source} in {ms:.3} ms");
                         let nodes = Vec::from_iter(context.network().find(&source));
-                        context.reply_served(Served { source, nodes, is_intact: true }, text);
+                        context.reply_served(
+                            Served { source, nodes, is_intact: true, bytes: None },
+                            text,
+                        );
                     }
                 }
             }

@@ -70,11 +70,12 @@ pub(crate) struct ContentLibrary {
 }
 
 impl ContentLibrary {
-    /// Fails with the number of languages if there are fewer contents than languages.
+    /// Fails with the number of languages if there are fewer synthetic contents than languages. A user
+    /// cannot simply ask for more files, so languages share those.
     pub(super) fn new(
         ground: &Ground,
         matrix: &Matrix,
-        contents: u64,
+        catalog: &Catalog,
         mut random: Random,
     ) -> Result<Self, usize> {
         let mut rows = IndexMap::new();
@@ -98,7 +99,8 @@ impl ContentLibrary {
         let cell_demands: Vec<_> = cell_demands.into_iter().map(cell_demand).collect();
 
         // Each language has one content, and its share of the rest.
-        let spare = contents.checked_sub(weights.len() as u64).ok_or(weights.len())?;
+        let spare = catalog.contents().checked_sub(weights.len() as u64);
+        let spare = spare.or(catalog.files().map(|_| 0)).ok_or(weights.len())?;
         let (mut languages, mut origins) = (IndexMap::new(), Vec::new());
         for (number, name) in weights.keys().enumerate() {
             let shared = (spare as f64 * language_weights.0[number] / language_weights.total())
@@ -150,9 +152,8 @@ impl ContentLibrary {
         let (count, concepts) = (ids.end - ids.start, shares.0.len() as u64);
         // In a language with fewer contents than concepts, one content stands for several.
         let concept = shares.draw(random) as u64 % count;
-        ids.start
-            + concept
-            + (catalog.draw_among((count - concept).div_ceil(concepts), at, random) - 1) * concepts
+        let rank = catalog.draw_among((count - concept).div_ceil(concepts), at, random);
+        (ids.start + concept + (rank - 1) * concepts - 1) % catalog.contents() + 1
     }
 
     /// The index of the origin that holds a content. Contents that traces add are assigned to the

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::{CELL, GATEWAY, Ground, Location, ORIGIN, SATELLITE};
 use crate::{
-    engine::{Channel, Cohort, Network, NodeId, Shared},
+    engine::{Channel, Cohort, Network, NodeId, RelayRouting, Shared},
     input::{InputError, Settings},
     link::LinkSettings,
-    medium::satellite::{SpaceSegment, orbit::Constellation},
+    medium::satellite::{SpaceSegment, next_relay, orbit::Constellation},
     topology::{GroupSize, NetworkGenerator},
     units::Span,
 };
@@ -114,6 +114,7 @@ impl NetworkGenerator for Generator {
         });
         network.add_channel(Channel { name: "leo".into(), medium, stations });
         shared.insert(self.ground.into());
+        shared.insert(Arc::new(next_relay as RelayRouting));
         Ok(())
     }
 }

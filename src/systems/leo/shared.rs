@@ -88,7 +88,7 @@ impl SharedConfig {
         let settings = setup.system_settings("leo")?;
         let file = settings.file("demand")?;
         let matrix = file.as_ref().map_or_else(|| Ok(Matrix::synthetic()), Matrix::read)?;
-        let (contents, seed) = (setup.catalog().contents(), setup.seed());
+        let seed = setup.seed();
         let stream = |name| Random::new(seed, name);
         let catalog = setup.system_settings("catalog")?;
         if setup.catalog().categories() > 1 {
@@ -97,7 +97,7 @@ impl SharedConfig {
                 "below satellites, the demand matrix sorts the contents; remove this line",
             ));
         }
-        let library = ContentLibrary::new(&ground, &matrix, contents, stream("leo origins"))
+        let library = ContentLibrary::new(&ground, &matrix, setup.catalog(), stream("leo origins"))
             .map_err(|languages| {
                 catalog.error(
                     "contents",

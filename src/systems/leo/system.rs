@@ -62,6 +62,7 @@ impl System for Leo {
         registry
             .with_kind(SATELLITE, satellite::configure)
             .with_client(CELL, cell::configure)
+            .with_capability(CELL, Capability::ServesHttp)
             .with_capability(CELL, Capability::DrawsFromCatalog)
             .with_kind(GATEWAY, gateway::configure)
             .with_kind(ORIGIN, configure_origin)
@@ -72,7 +73,7 @@ impl System for Leo {
     }
 
     fn topologies(&self) -> &'static [BuiltIn] {
-        built_in_files!["topologies", "leo", "leo-small"]
+        built_in_files!["topologies", "leo", "leo-small", "leo-tunnel"]
     }
 
     fn studies(&self) -> &'static [BuiltIn] {

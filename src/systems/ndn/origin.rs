@@ -20,7 +20,6 @@ use crate::{
         Frame,
         ndn::{Body, Data, Headers, Interest, Nack, Name, Packet},
     },
-    workload::{Catalog, content},
 };
 
 /// The signatures of 1 GB of content take about 16 MB.
@@ -131,7 +130,7 @@ impl Origin {
         };
         context.count(self.config.interests);
         let found = self.signed.get(&interest.name).cloned();
-        let found = found.or_else(|| self.produce(&interest, context.catalog()));
+        let found = found.or_else(|| self.produce(&interest, context));
         let mut headers = Headers { pit_token: headers.pit_token, ..Headers::default() };
         let Some((data, length)) = found else {
             if addressed == Addressed::Me {
@@ -167,10 +166,11 @@ impl Origin {
     }
 
     /// Makes the segment that an Interest asks for, and returns it with the length of its payload.
-    fn produce(&mut self, interest: &Interest, catalog: &Catalog) -> Option<(Data, u64)> {
+    fn produce(&mut self, interest: &Interest, context: &Context) -> Option<(Data, u64)> {
         let (content, segment) = naming::parse(&interest.name)?;
-        let size = catalog.size_of(content)?;
-        let bytes = content::generate(content, naming::segment_range(size, segment.unwrap_or(0))?);
+        let size = context.catalog().size_of(content)?;
+        let range = naming::segment_range(size, segment.unwrap_or(0))?;
+        let bytes = context.catalog().bytes(content, range).map_err(|it| context.abort(it)).ok()?;
         let name = match segment {
             Some(_) => interest.name.prefix(3),
             None => interest.name.with_segment(0),

@@ -52,6 +52,7 @@ impl System for Ndn {
     fn register(&self, registry: Registry) -> Registry {
         registry
             .with_client(kinds::CONSUMER, consumer::configure)
+            .with_capability(kinds::CONSUMER, Capability::ServesHttp)
             .with_capability(kinds::CONSUMER, Capability::FetchesByLinkOrRadio)
             .with_kind(kinds::ROUTER, router::configure)
             .with_capability(kinds::ROUTER, Capability::AcceptsFaces)

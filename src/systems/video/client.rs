@@ -307,7 +307,8 @@ impl Client<'_> {
         let Fragment { gop, scale, size, .. } = fragment;
         let (is_awaited, delay) = (request.is_awaited(), request.complete().as_millis_f64());
         if is_awaited {
-            let served = Served { source: "proxy".into(), nodes: Vec::new(), is_intact: true };
+            let served =
+                Served { source: "proxy".into(), nodes: Vec::new(), is_intact: true, bytes: None };
             let what = match gop.number {
                 0 => format!("stream {} began", gop.stream),
                 number => format!("GoP {number} of stream {} came", gop.stream),

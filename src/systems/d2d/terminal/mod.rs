@@ -16,12 +16,12 @@ pub(crate) use tiers::TIERS;
 use tiers::Tier;
 
 use crate::{
-    engine::{Behaviour, Context, Event, NodeId, Request, Served, Setup},
+    engine::{Behaviour, Context, Event, NodeId, Request, Setup},
     input::InputError,
     link::Addressed,
     random::Random,
     systems::{
-        demand::{self, RequestTimer, Waiting},
+        demand::{self, RequestTimer, Verdict, Waiting},
         edge::chunk_client::{ChunkClient, LookupResult},
         ndn::{
             fetch::{FetchError, Finished, Receipt, Source, Uplink},
@@ -169,8 +169,12 @@ impl Terminal<'_> {
     fn begin(&mut self, context: &Context, content: u64, is_interactive: bool) {
         let request = demand::begin(context, self.config.requests, content, is_interactive);
         self.cache.discard_if_damaged(content);
-        if self.cache.read(content).is_some() {
-            return self.complete(context, content, request, (Tier::Own, true), "");
+        if let Some(segments) = self.cache.read(content) {
+            // Only a user who waits has a use for the bytes.
+            let parts =
+                segments.iter().take_while(|_| request.is_awaited()).flat_map(Data::content);
+            let own = Verdict { bytes: &Vec::from_iter(parts).concat().into(), is_intact: true };
+            return self.complete(context, content, request, (Tier::Own, own), "");
         }
         let Some(request) = demand::admit(request, self.open) else { return };
         self.open += 1;
@@ -329,7 +333,7 @@ impl Terminal<'_> {
         let after = if has_fallen_back { ", after a neighbour failed" } else { "" };
         let (tier, remark) = (tier.unwrap_or(Tier::Origin), format_args!(": {verdict}{after}"));
         for request in requests {
-            self.complete(context, content, request, (tier, verdict.is_intact), remark);
+            self.complete(context, content, request, (tier, verdict), remark);
         }
         segments.sort_by_cached_key(|data| naming::parse(data.name()));
         self.cache.offer(context.now(), content, segments);
@@ -340,7 +344,7 @@ impl Terminal<'_> {
         context: &Context,
         content: u64,
         request: Request,
-        (tier, is_intact): (Tier, bool),
+        (tier, verdict): (Tier, Verdict<'_>),
         remark: impl std::fmt::Display,
     ) {
         let (is_measured, is_awaited) = (request.is_measured(), request.is_awaited());
@@ -353,7 +357,7 @@ impl Terminal<'_> {
                 (tier.sender(context), tier.remark(), latency.as_millis_f64());
             let nodes = if let Tier::Neighbour(node) = tier { vec![node] } else { Vec::new() };
             context.reply_served(
-                Served { source: tier.name().into(), nodes, is_intact },
+                verdict.served(tier.name(), nodes),
                 format!("content {content} came from {sender}{source} in {ms:.3} ms{remark}"),
             );
         }
