@@ -12,6 +12,8 @@ sections:
   scaling    each system at 1, 10 and 100 times its size (one run by default)
   memory     bytes a node at 100,000 nodes, and 32 threads against one
   programs   the hour of edge with a server in Python or JavaScript, on the virtual clock
+  debugging  `rewind` and `why`, against a plain run
+  sockets    a download through an HTTP gateway (needs curl), and an echo through a tunnel
   own        the cache systems, training, and further topology files
   ten-times  every built-in at its duration and at ten times that (long; one run by default)
 
@@ -34,6 +36,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
+
+from interactive import debugging, ordinary_programs
 
 from measure import (
     PROGRAM,
@@ -295,7 +299,7 @@ def main() -> None:
         sys.exit(f"there is no {PROGRAM}; run `cargo build --release`, or set CACHEMU")
 
     sections = [peers(), leo(), release(), parallel(), live(), across_hosts(), scaling(), memory()]
-    sections += [programs(), own(options.topologies), ten_times()]
+    sections += [programs(), debugging(), ordinary_programs(), own(options.topologies), ten_times()]
     chosen = select(sections, options.only)
     if not chosen:
         parser.error(f"no section or case matches {options.only!r}")

@@ -44,7 +44,7 @@ def test_curl_gets_every_byte_until_the_sixteenth_server_is_down(
 
 
 def decode(source: str | Path, *options: str) -> list[str]:
-    """Returns the arguments with which ffmpeg prints a hash of each frame, and fails on any error."""
+    """Returns arguments with which ffmpeg prints each frame's hash, and fails on any error."""
     strict = ["ffmpeg", "-nostdin", "-v", "error", "-xerror"]
     return [*strict, *options, "-i", str(source), "-flush_packets", "1", "-f", "framemd5", "-"]
 
@@ -65,7 +65,9 @@ def test_ffmpeg_plays_and_seeks_while_servers_fail(
     run, url = start_gateway(start_live, folder, "nodes.user.read_ahead=512KB")
 
     def decoded(source: str | Path, *options: str) -> list[str]:
-        output = subprocess.check_output(decode(source, *options), text=True, timeout=TIMEOUT_SECONDS)
+        output = subprocess.check_output(
+            decode(source, *options), text=True, timeout=TIMEOUT_SECONDS
+        )
         return frames_in(output.splitlines())
 
     expected = decoded(film)

@@ -3,10 +3,10 @@
 import json
 import shutil
 import sys
-import tomllib
 from pathlib import Path
 
 import pytest
+import tomllib
 
 from support.program import PROGRAMS, Program
 

@@ -40,7 +40,12 @@ impl System for ExternalNodes {
                  {pending} were still open."
             )
         });
-        Vec::from_iter(headline)
+        let of_tunnels = summary.value("tunnel.sent").map(|_| {
+            let [sent, delivered] =
+                ["tunnel.sent", "tunnel.delivered"].map(|it| summary.formatted(it));
+            format!("The tunnels delivered {delivered} of {sent} datagrams.")
+        });
+        headline.into_iter().chain(of_tunnels).collect()
     }
 }
 

@@ -1,6 +1,6 @@
 """An ordinary aioquic client and server, which know nothing of cachemu.
 
-`server` prints its port, and answers each stream with the SHA-256 of what it got and then those bytes.
+`server` prints its port, and answers each stream with the SHA-256 of its bytes and then the bytes.
 `client PORT LENGTH` sends so many random bytes, and checks the answer.
 """
 
