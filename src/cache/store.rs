@@ -15,10 +15,38 @@ struct Object<K, V> {
     hash: u64,
 }
 
+/// A counting Bloom filter with one hash function.
+///
+/// Thousands of small caches do not fit in the processor's cache, and most of their lookups fail. The
+/// filter lies in the node's own memory, so it answers those without a visit to the table.
+struct Filter([u8; 128]);
+
+impl Filter {
+    /// With more keys than this, the filter rules out too few lookups to be worth asking.
+    const MAX_KEYS: usize = 32;
+
+    fn position(hash: u64) -> usize {
+        (hash >> 32) as usize % 128
+    }
+
+    #[inline]
+    fn may_hold(&self, hash: u64) -> bool {
+        self.0[Self::position(hash)] > 0
+    }
+
+    /// Counts a key in or out. A count that has reached its limit is no longer exact, and stays there.
+    #[inline]
+    fn add(&mut self, hash: u64, change: i8) {
+        let count = &mut self.0[Self::position(hash)];
+        *count = if *count == u8::MAX { u8::MAX } else { count.saturating_add_signed(change) };
+    }
+}
+
 /// A map that stays within a [`Capacity`] by evicting what its [`Policy`] picks.
 pub struct Cache<K, V> {
     /// The slots, indexed by the hash of their key, so that each key is stored and hashed once.
     slots: HashTable<usize>,
+    filter: Filter,
     objects: Slab<Object<K, V>>,
     policy: Box<dyn Policy>,
     capacity: Capacity,
@@ -28,7 +56,8 @@ pub struct Cache<K, V> {
 impl<K, V> Cache<K, V> {
     /// Creates an empty cache.
     pub fn new(capacity: Capacity, policy: Box<dyn Policy>) -> Self {
-        Self { slots: HashTable::new(), objects: Slab::new(), policy, capacity, used: 0 }
+        let filter = Filter([0; _]);
+        Self { slots: HashTable::new(), filter, objects: Slab::new(), policy, capacity, used: 0 }
     }
 
     /// Creates an empty cache that evicts the least recently used object.
@@ -72,7 +101,11 @@ impl<K: Hash + Eq, V> Cache<K, V> {
         self.find(FxBuildHasher.hash_one(key), key)
     }
 
+    #[inline]
     fn find(&self, hash: u64, key: &K) -> Option<usize> {
+        if self.len() <= Filter::MAX_KEYS && !self.filter.may_hold(hash) {
+            return None;
+        }
         self.slots.find(hash, |slot| self.objects[*slot].key == *key).copied()
     }
 
@@ -132,6 +165,7 @@ impl<K: Hash + Eq, V> Cache<K, V> {
         }
         let slot = self.objects.insert(Object { key, value, weight, hash });
         self.slots.insert_unique(hash, slot, |slot| self.objects[*slot].hash);
+        self.filter.add(hash, 1);
         self.used += weight;
         self.policy.on_insert(slot, entry);
         true
@@ -150,8 +184,24 @@ impl<K: Hash + Eq, V> Cache<K, V> {
             .find_entry(object.hash, |other| *other == slot)
             .expect("it is in the table")
             .remove();
+        self.filter.add(object.hash, -1);
         self.used -= object.weight;
         self.policy.on_remove(slot);
         object
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// So many keys take every count of the filter to its limit.
+    #[test]
+    fn a_cache_that_was_large_still_finds_its_last_objects() {
+        let mut cache = Cache::lru(Capacity::Count(100_000));
+        assert!((0..100_000).all(|key| cache.insert(key, key, 1)));
+        for key in 0..100_000 {
+            assert_eq!((cache.remove(&key), cache.peek(&key)), (Some(key), None));
+        }
     }
 }

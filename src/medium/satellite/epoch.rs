@@ -130,20 +130,21 @@ impl RouteEpoch {
     ) -> &[VisibleSatellite] {
         if self.visible.0 != Some((ground, now)) {
             self.find_nearby(segment, ground);
-            let (mut list, share, site) = (
-                std::mem::take(&mut self.visible.1),
-                self.share(now),
-                segment.sites[ground.index()],
-            );
+            let Some(site) = segment.sites[ground.index()] else { return &[] };
+            let (mut list, share) = (std::mem::take(&mut self.visible.1), self.share(now));
+            let nearby = &self.nearby[&ground];
             list.clear();
-            list.extend(self.nearby(ground).filter_map(|satellite| {
-                let metres = site?.sees(
-                    self.position_at(satellite, share),
-                    segment.min_elevation_sine,
-                    0.0,
-                )?;
-                Some(VisibleSatellite { satellite: segment.node(satellite), metres })
-            }));
+            list.resize(nearby.len(), VisibleSatellite { satellite: ground, metres: 0.0 });
+            // Each satellite is written, and kept only if it is in view. Without a branch, the
+            // processor can fetch the positions of several at once.
+            let mut kept = 0;
+            for satellite in nearby.iter().map(|satellite| *satellite as usize) {
+                let position = self.position_at(satellite, share);
+                let (metres, is_seen) = site.look_at(position, segment.min_elevation_sine, 0.0);
+                list[kept] = VisibleSatellite { satellite: segment.node(satellite), metres };
+                kept += usize::from(is_seen);
+            }
+            list.truncate(kept);
             list.sort_unstable_by_key(|visible| {
                 u128::from(visible.metres.to_bits()) << 32 | u128::from(visible.satellite.0)
             });

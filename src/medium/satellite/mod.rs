@@ -7,6 +7,7 @@
 mod epoch;
 pub(crate) mod orbit;
 mod routes;
+mod search;
 mod segment;
 mod state;
 mod view;

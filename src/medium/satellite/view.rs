@@ -59,7 +59,7 @@ impl ConstellationView<'_> {
     }
 
     /// The shortest route from a satellite to a node on the ground.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn route(&mut self, satellite: NodeId, ground: NodeId) -> Option<GroundRoute> {
         let SatelliteState { segment, epoch, trees, .. } = &mut *self.cache;
         trees.route(segment, self.network, self.state, epoch, segment.satellite(satellite)?, ground)

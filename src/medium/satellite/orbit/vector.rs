@@ -95,11 +95,21 @@ impl Site {
         min_elevation_sine: f64,
         slack: f64,
     ) -> Option<f64> {
+        let (metres, is_seen) = self.look_at(satellite, min_elevation_sine, slack);
+        is_seen.then_some(metres)
+    }
+
+    /// The distance to a satellite, and whether the site [sees](Self::sees) it.
+    #[inline]
+    pub(crate) fn look_at(
+        &self,
+        satellite: Vector,
+        min_elevation_sine: f64,
+        slack: f64,
+    ) -> (f64, bool) {
         let line = satellite - self.position;
-        let height = line.dot(self.up) + slack;
-        (height >= 0.0)
-            .then(|| line.length())
-            .filter(|length| height >= (length - slack) * min_elevation_sine)
+        let (height, length) = (line.dot(self.up) + slack, line.length());
+        (length, (height >= 0.0) & (height >= (length - slack) * min_elevation_sine))
     }
 
     /// The elevation angle of a satellite, in degrees.
