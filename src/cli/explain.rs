@@ -61,6 +61,10 @@ pub(super) fn run(args: &Args, registry: &Registry) -> Result<(), Failure> {
         _ => Sought::OldestOpen,
     };
     let since = args.after.map_or(scenario.model.warmup_end, |span| Time::ZERO + span);
+    if since >= scenario.model.end {
+        let cause = format!("the run ends at {}, so no request begins later", scenario.model.end);
+        return Err(Place::named("--after").error(cause).into());
+    }
     let (_runtime, interrupt) = interruptible()?;
     let story = explain(&scenario, Search::new(sought, since, clients), &interrupt);
     clear_log_time();

@@ -13,6 +13,7 @@ use super::{
 };
 use crate::{
     hunt::{Finding, Hunt, Trial},
+    input::Place,
     report::{Align, Folder, table},
     sweep::Shard,
     topology::Registry,
@@ -71,6 +72,10 @@ pub(super) fn run(args: &Args, registry: &Registry, verbosity: Verbosity) -> Res
         .map_or(if args.time.is_some() { u32::MAX as usize } else { DEFAULT_RUNS }, NonZero::get);
     let shard = args.shard.unwrap_or(Shard::WHOLE);
     let count = runs.saturating_sub(shard.number - 1).div_ceil(shard.count);
+    if count == 0 {
+        let cause = format!("with {runs} run(s), part {} has none; raise --runs", shard.number);
+        return Err(Place::named("--shard").error(cause).into());
+    }
     let number_of = |position: usize| shard.number - 1 + position * shard.count;
     let (limit, made) = (args.time.map(Duration::from), AtomicUsize::new(0));
     let progress = match args.time.filter(|_| args.runs.is_none()) {
@@ -102,6 +107,9 @@ pub(super) fn run(args: &Args, registry: &Registry, verbosity: Verbosity) -> Res
     let (before, seed) = (size(&trial), trial.seed);
     tracing::info!("run {} goes wrong; shrinking it, which Ctrl-C cuts short", number + 1);
     let trial = hunt.shrink(trial, &finding);
+    if interrupt.is_cancelled() {
+        tracing::warn!("the shrinking was cut short, so a smaller run may go wrong too");
+    }
     let rows = Vec::from_iter(
         hunt.commands(&trial).into_iter().map(|(at, line)| vec![format!("  at {at}"), line]),
     );

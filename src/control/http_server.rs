@@ -88,11 +88,17 @@ async fn serve(
     free_slots: Arc<Semaphore>,
     closing: CancellationToken,
 ) {
+    let mut has_warned = false;
     while let Some((stream, _)) =
         closing.run_until_cancelled(next_connection(|| listener.accept())).await
     {
         let (Ok(permit), Ok(local)) = (free_slots.clone().try_acquire_owned(), stream.local_addr())
         else {
+            if !std::mem::replace(&mut has_warned, true) {
+                tracing::warn!(
+                    "an HTTP server has {MAX_CONNECTIONS} connections, and refuses more"
+                );
+            }
             continue;
         };
         let _ = stream.set_nodelay(true);

@@ -46,7 +46,11 @@ impl FromStr for Address {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let no_scheme = || format!("`{text}` needs a transport, as in tcp://127.0.0.1:7000");
+        let no_scheme = || {
+            format!(
+                "`{text}` needs a transport before it: tcp://, quic://, udp://, unix:// or http://"
+            )
+        };
         let (scheme, rest) = text.trim().split_once("://").ok_or_else(no_scheme)?;
         let socket = || parse_socket(rest.trim_end_matches('/'));
         match scheme.to_lowercase().as_str() {

@@ -159,8 +159,10 @@ fn read(name: &str, document: &Document, registry: &Registry) -> Result<Scenario
     if let Some(files) = model.catalog.files().filter(|files| files.is_on_disk())
         && let toml::Value::Table(catalog) = &mut resolved["catalog"]
     {
-        let (_, path) =
-            document.files.keep("catalog.files", "manifest.json", files.manifest_json());
+        // A sweep compares the manifests of one name, and may vary both the folder and the block.
+        let folder: String = root.table("catalog")?.get("files")?.unwrap_or_default();
+        let name = format!("{folder} in blocks of {} bytes", files.block_size());
+        let (_, path) = document.files.keep(&name, "manifest.json", files.manifest_json());
         catalog.insert("manifest".into(), path.into());
     }
     Ok(Scenario {

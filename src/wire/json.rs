@@ -139,7 +139,12 @@ pub(crate) fn describe_briefly(frame: &Frame) -> Value {
             _ => {}
         }
     }
-    let mut described = describe_after(Object::new(), frame);
+    // A user's own protocol may begin with any byte, so such a frame is not called malformed.
+    let is_known = Envelope::starts(frame) || matches!(frame.first(), Some(5 | 6 | 100));
+    let mut described = match is_known {
+        true => describe_after(Object::new(), frame),
+        false => serde_json::json!({"type": "frame", "hex": hex::encode(frame.to_bytes())}),
+    };
     shorten(&mut described);
     described
 }

@@ -30,7 +30,7 @@ fn an_unknown_key_or_name_gets_the_nearest_valid_one() {
     check_edit("count = 20", "cuont = 20", "did you mean `count`?");
     check_edit("duration =", "Duration =", "did you mean `duration`?");
     check_edit("[outages.es]", "[outage.es]", "did you mean `outages`?");
-    check_edit("zipf = 0.8", "colour = 1", "valid: contents, zipf, size");
+    check_edit("zipf = 0.8", "colour = 1", "valid: files, block, manifest, contents");
     check_edit("kind = \"origin\"", "kind = \"orign\"", "did you mean `origin`?");
     check_edit("insertion = \"ga\"", "insertion = \"exakt\"", "did you mean `exact`?");
     check_edit("capacity = 6", "capacity = 6\npolicy = \"lur\"", "did you mean `lru`?");

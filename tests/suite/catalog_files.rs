@@ -53,6 +53,29 @@ fn every_system_fetches_the_blocks_as_load_to_the_same_bytes_in_workers() {
 }
 
 #[test]
+fn get_takes_a_name_with_a_space_or_one_that_is_also_an_id() {
+    let work_dir = WorkDir::new();
+    for (name, size) in [("0", 10), ("1", 20), ("a b", 30)] {
+        work_dir.write(&format!("site/{name}"), vec![0; size]);
+    }
+    let gets = r#"'faults=[{at="0s",do=["get user /1","get user \"a b\""]}]'"#;
+    let sets = set_flags(&format!("{FILES} duration=1s nodes.user.rate="));
+    let ended = work_dir.run(&format!("run ndn-line {sets} --set {gets}")).expect(0);
+    for (content, size) in [(2, 20), (3, 30)] {
+        let answer = format!("content {content} came from its producer in 12.000 ms: {size} bytes");
+        assert_contains(&ended.stdout, &answer);
+    }
+}
+
+#[test]
+fn a_sweep_may_vary_the_folder_and_the_block() {
+    let (work_dir, sets) = (with_site(), set_flags("warmup=0s duration=100ms"));
+    let grid = "--vary catalog.files=site,site/b --vary catalog.block=1KB,10KB --seeds 1";
+    work_dir.run(&format!("sweep ndn-line {sets} {grid} --out swept")).expect(0);
+    assert_eq!(work_dir.read("swept/runs.jsonl").matches("\"digest\":\"").count(), 4);
+}
+
+#[test]
 fn a_saved_run_names_the_file_that_has_changed() {
     let work_dir = with_site();
     let line = format!("run edge --json --out saved --set duration=2s {}", set_flags(FILES));

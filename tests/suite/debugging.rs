@@ -75,6 +75,14 @@ fn a_breakpoint_pauses_at_its_frame_and_next_goes_one_frame_on() {
 }
 
 #[test]
+fn next_says_when_no_frame_is_left() {
+    let work_dir = WorkDir::new();
+    let _run = start_paused(&work_dir, "--set duration=10s");
+    let output = ctl(&work_dir, "next", 0)["output"].to_string();
+    assert_contains(&output, "no frame has arrived, and the run has reached its end");
+}
+
+#[test]
 fn break_failure_pauses_at_the_first_failure_and_why_tells_of_it() {
     let work_dir = WorkDir::new();
     let _run = start_paused(&work_dir, "--set nodes.user.rate=1/s --set outages.es.availability=1");

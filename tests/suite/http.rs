@@ -115,7 +115,7 @@ fn a_file_survives_15_failed_servers_and_the_run_replays() {
         ctl(&gateway.work_dir, "corrupt es16", 0);
         let third = gateway.get("/film.mp4");
         assert_eq!(third.status, 504);
-        assert_contains(&third.text(), "nothing has come for 2s");
+        assert_contains(&third.text(), "no whole block has come for 2s");
 
         gateway.run.type_line("quit");
         let live = gateway.run.wait().expect(0);

@@ -73,6 +73,7 @@ fn a_hunt_that_cannot_be_meant_is_refused() {
         ("--set hunt.heal_at=1min", "be healed by the end of the run"),
         ("--set hunt.max_down=0", "none of the `faults` can act"),
         ("--set 'hunt.faults=[\"load\"]'", "none of the `faults` can act"),
+        ("--runs 3 --shard 5/8", "part 5 has none"),
         ("--set hunt.max_dwon=3", "did you mean `max_down`"),
     ] {
         assert_contains(&hunt(&work_dir, flags).expect(2).stderr, cause);

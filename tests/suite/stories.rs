@@ -79,6 +79,30 @@ fn the_frames_of_other_requests_stay_out_of_a_story() {
 }
 
 #[test]
+fn the_answers_to_another_request_for_the_same_content_are_marked() {
+    let is_others = |it: &&Value| it["notes"] == json!(["sent for another request"]);
+    let again = r#"--set 'faults=[{at="0s",do="get user 7"},{at="30ms",do="get user 7"}]'"#;
+    let story = explain(
+        &WorkDir::new(),
+        &format!("edge --slowest {again}"),
+        &format!("{QUIET} duration=1s"),
+    );
+    let misses = messages(&story, "miss", "arrived");
+    assert_eq!((messages(&story, "query", "arrived").len(), misses.len()), (20, 40));
+    assert!(!misses[..20].iter().any(is_others) && misses[20..].iter().all(is_others));
+
+    // The router r1 joins the second user's Interest to the first's, which has reached r3 by then.
+    let overrides = "warmup=0s duration=1s nodes.user.rate= nodes.user.count=2 \
+                     'links.line.line=[\"r\",\"origin\"]' 'links.access.between=[\"user\",\"r1\"]' \
+                     'faults=[{at=\"0s\",do=\"get\tuser1\t7\"},{at=\"3ms\",do=\"get\tuser2\t7\"}]'";
+    let flags = String::from_iter(overrides.split(' ').map(|it| format!(" --set {it}")));
+    let story = explain(&WorkDir::new(), &format!("ndn-line --slowest --client user2{flags}"), "");
+    let data = messages(&story, "data", "arrived");
+    let marks = Vec::from_iter(data.iter().map(|it| (it["from"].as_str().unwrap(), is_others(it))));
+    assert_eq!(marks, [("r2", true), ("r1", false)]);
+}
+
+#[test]
 fn the_slowest_request_of_every_system_is_the_summarys_and_leads_from_its_client_and_back() {
     let work_dir = WorkDir::new();
     for (name, overrides, latency, last_type) in [
@@ -122,6 +146,8 @@ fn explain_finds_the_first_failure_of_a_saved_run_and_draws_it() {
 
     let none = work_dir.run("explain edge --failed --set warmup=0s --set duration=1s").expect(1);
     assert_contains(&none.stderr, "from 0s to 1s, no request has begun and failed");
+    let late = work_dir.run("explain edge --failed --after 9h").expect(2);
+    assert_contains(&late.stderr, "--after: the run ends at");
 }
 
 #[test]

@@ -10,7 +10,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::{
     board::{State, StatusBoard},
-    breakpoints::Breakpoints,
+    breakpoints::{Breakpoints, Hit},
     fetches::Fetches,
     handle::Inbox,
     lateness::Lateness,
@@ -188,7 +188,11 @@ impl<'a> Live<'a> {
             }
         }
         self.pace.target(Instant::now(), self.run.now());
-        if self.run.is_over() && self.pace.mode.is_step() {
+        if self.run.is_over() && self.breakpoints.wants_next {
+            let text = "next: no frame has arrived, and the run has reached its end".into();
+            self.announce(Hit { at: self.run.now(), text, data: serde_json::Value::Null });
+        }
+        if self.run.is_over() && (self.pace.mode.is_step() || self.breakpoints.wants_next) {
             self.set_clock(self.run.now(), &Command::Pause);
         }
         if self.pace.mode != mode {

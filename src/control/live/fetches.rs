@@ -14,7 +14,10 @@ use crate::{
 pub(crate) enum FetchFailure {
     #[error("{0}")]
     Failed(String),
-    #[error("nothing has come for {0}, which is `http_timeout`; `why open` tells the story")]
+    #[error(
+        "no whole block has come for {0}; `why open` tells the story. On a slow path, raise \
+         `http_timeout` or lower `catalog.block`"
+    )]
     TimedOut(Span),
     #[error("the run has ended, or has been rewound")]
     Abandoned,

@@ -170,7 +170,8 @@ impl Programs {
         {
             if external.attachment.is_internal() {
                 notes.insert(
-                    "HTTP transfers under way are broken off. Programs on tunnels carry on.",
+                    "HTTP transfers under way are broken off. Programs on tunnels carry on, and may \
+                     miss a datagram or get one twice.",
                 );
                 continue;
             }

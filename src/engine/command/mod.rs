@@ -180,8 +180,10 @@ impl Arguments<'_> {
     }
 
     fn get(self) -> Result<Action, ParseError> {
-        let (text, content) =
-            self.text.rsplit_once(char::is_whitespace).ok_or(ParseError::Usage(self.usage))?;
+        let quoted = self.text.strip_suffix('"').and_then(|text| text.split_once(" \""));
+        let (text, content) = quoted
+            .or_else(|| self.text.rsplit_once(char::is_whitespace))
+            .ok_or(ParseError::Usage(self.usage))?;
         let clients = Self { text, ..self }.nodes()?;
         let needs_no_key = |program: &Program| program.takes_get || program.role != EXTERNAL;
         self.require(&clients, needs_no_key, "makes no requests unless it has `client = true`")?;

@@ -8,7 +8,7 @@ mod search;
 mod topic;
 mod tracer;
 
-pub(crate) use record::{Change, Closed, Fate, Message, Party, Trace};
+pub(crate) use record::{Change, Closed, Fate, Message, Occasion, Party, Trace};
 pub(crate) use search::{Search, Sought};
 pub(crate) use topic::{Mention, Topic};
 pub(crate) use tracer::{Selector, SharedTracer, Tracer};

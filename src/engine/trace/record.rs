@@ -47,6 +47,18 @@ pub(crate) enum Fate {
     Lost(Time, Counter, Option<u32>),
 }
 
+/// What made a party send a frame.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Occasion {
+    /// It was an earlier part of the story.
+    Story,
+    Timer,
+    /// The frame answers another request for the same content, and may serve this one too.
+    OtherRequest,
+    /// The frame had waited, until a frame of another request made room for it.
+    Turn,
+}
+
 /// One frame on one hop.
 #[derive(Debug, Clone)]
 pub(crate) struct Message {
@@ -61,8 +73,7 @@ pub(crate) struct Message {
     pub(crate) frame: Frame,
     /// The fingerprint of the frame as it is now, by which it is recognised when it arrives.
     pub(super) fingerprint: u64,
-    /// Whether a timer made the sender send it.
-    pub(crate) follows_timer: bool,
+    pub(crate) occasion: Occasion,
     /// How often a radio has sent it.
     pub(crate) attempts: u32,
     /// Each change, with the number of the rule that made it. Without one, the link did.

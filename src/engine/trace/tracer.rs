@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex};
 
 use rustc_hash::FxHashSet;
 
-use super::{Change, Closed, Fate, Mention, Message, Party, Search, Topic, Trace};
+use super::{Change, Closed, Fate, Mention, Message, Occasion, Party, Search, Topic, Trace};
 use crate::{
     builtin::SYSTEMS,
     engine::{EXTERNAL, GetOutcome, Model, NodeId, Served},
@@ -39,6 +39,8 @@ enum Cause {
     #[default]
     Unrelated,
     UnrelatedFrame(Party, Frame),
+    /// The beginning of another request, at a later time than that of the story's.
+    LaterRequest,
     /// A timer or a command that is not known to belong to any request.
     Spontaneous {
         is_timer: bool,
@@ -138,7 +140,9 @@ impl Tracer {
 
     /// Numbers a request. Returns its number, and whether it is the one to follow.
     pub(in crate::engine) fn on_begin(&mut self, client: NodeId, now: Time) -> (u32, bool) {
-        (self.begun, self.cause) = ((self.begun.0.wrapping_add(1), None), Cause::Unrelated);
+        let is_later = self.trace.as_ref().is_some_and(|trace| now > trace.began);
+        self.begun = (self.begun.0.wrapping_add(1), None);
+        self.cause = if is_later { Cause::LaterRequest } else { Cause::Unrelated };
         let is_meant =
             matches!(self.selector, Selector::Numbered(number) if number == self.begun.0);
         if is_meant {
@@ -235,17 +239,32 @@ impl Tracer {
         }
     }
 
+    /// Why a party sends a frame of the story now.
+    fn occasion_of(&self, from: Party, frame: &Frame) -> Occasion {
+        let is_answer = |frame| mention_in(frame).map(|mention| mention.is_answer);
+        match (&self.cause, is_answer(frame)) {
+            (_, Some(true)) if !self.involved.contains(&from) => Occasion::OtherRequest,
+            (Cause::Story { is_timer: true, .. } | Cause::Spontaneous { is_timer: true }, _) => {
+                Occasion::Timer
+            }
+            (Cause::UnrelatedFrame(_, cause), Some(true)) if is_answer(cause) == Some(false) => {
+                Occasion::OtherRequest
+            }
+            (Cause::UnrelatedFrame(..), Some(false)) => Occasion::Turn,
+            _ => Occasion::Story,
+        }
+    }
+
     fn add(
         &mut self,
         sent: Option<Time>,
         (from, to): (Party, Option<Party>),
         frame: &Frame,
     ) -> Option<&mut Message> {
-        let follows_timer = sent.is_some()
-            && matches!(
-                self.cause,
-                Cause::Story { is_timer: true, .. } | Cause::Spontaneous { is_timer: true }
-            );
+        let occasion = match sent {
+            Some(_) => self.occasion_of(from, frame),
+            None => Occasion::OtherRequest,
+        };
         let (fingerprint, frame, is_broadcast) = (frame.fingerprint(), frame.clone(), to.is_none());
         let (changes, counted, fate) = (Vec::new(), Vec::new(), Fate::OnItsWay);
         self.known.insert((from, fingerprint));
@@ -257,7 +276,7 @@ impl Tracer {
             is_by_radio: false,
             frame,
             fingerprint,
-            follows_timer,
+            occasion,
             attempts: 0,
             changes,
             fate,
@@ -291,6 +310,8 @@ impl Tracer {
         let is_caused_opaquely = matches!(self.cause, Cause::Story { is_opaque: true, .. });
         let is_spontaneous =
             is_open && is_from_involved && matches!(self.cause, Cause::Spontaneous { .. });
+        let is_asked_anew =
+            matches!(self.cause, Cause::LaterRequest) && self.begun.1 == trace.topic;
         let Some(Mention { topic, is_answer }) = mention_in(frame) else {
             let is_repeated = is_spontaneous && self.known.contains(&(from, frame.fingerprint()));
             return is_caused_opaquely && is_from_involved || is_repeated;
@@ -303,7 +324,7 @@ impl Tracer {
                     let is_owed = to.is_some_and(|to| self.owing.remove(&(from, to)));
                     is_to_involved && (is_open || is_caused || is_owed)
                 }
-                false => is_caused || is_spontaneous || is_client && is_open,
+                false => is_caused || is_spontaneous || is_client && is_open && !is_asked_anew,
             };
         if trace.topic == Some(topic)
             && !is_answer

@@ -7,7 +7,7 @@ use crate::{
     engine::{
         GetOutcome, Model, NodeId, Outage, Subject,
         net_metrics::drop_reason,
-        trace::{Change, Fate, Message, Party, Trace},
+        trace::{Change, Fate, Message, Occasion, Party, Trace},
     },
     units::Time,
     wire::json::describe_briefly,
@@ -114,8 +114,12 @@ impl Hop {
             Fate::Arrived(at) => (if is_late(at) { "late" } else { "arrived" }, Some(at), None),
             Fate::Lost(at, counter, _) => ("lost", Some(at), Some(drop_reason(counter))),
         };
-        notes.extend(message.sent.is_none().then(|| "sent for another request".into()));
-        notes.extend(message.follows_timer.then(|| "sent on a timer".into()));
+        notes.extend(match message.occasion {
+            Occasion::Story => None,
+            Occasion::Timer => Some("sent on a timer".into()),
+            Occasion::OtherRequest => Some("sent for another request".into()),
+            Occasion::Turn => Some("had waited behind other requests".into()),
+        });
         notes.extend(message.is_broadcast.then(|| "broadcast".into()));
         notes
             .extend((message.attempts > 1).then(|| format!("{} radio attempts", message.attempts)));

@@ -102,13 +102,14 @@ impl System for Video {
                 false => String::new(),
             };
             lines.push(format!(
-            "{experience}{caveat}\n\
-                 Of {} GoPs, {} came from the cache; {} were abandoned or lost, and {} were still open.",
-            summary.formatted("video.requests"),
-            summary.percentage("video.hit_ratio").unwrap_or("none".into()),
-            summary.formatted("video.failed"),
-            summary.formatted("video.pending"),
-        ));
+                "{experience}{caveat}\n\
+                 Of {} GoPs, {} were abandoned or lost, and {} were still open. \
+                 The cache held {} of those that a proxy looked up.",
+                summary.formatted("video.requests"),
+                summary.formatted("video.failed"),
+                summary.formatted("video.pending"),
+                summary.percentage("video.hit_ratio").unwrap_or("none".into()),
+            ));
         }
         lines
     }
