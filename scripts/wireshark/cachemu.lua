@@ -154,6 +154,7 @@ local LINK_PACKET = {
     { 924, "Heartbeat", key = "heartbeat", form = "integer" },
     { 928, "Group", key = "group", form = "integer" },
     { 932, "Server", key = "server", form = "integer" },
+    { 936, "Labels", key = "labels", form = "bytes" },
     { 956, "Padding", key = "padding", form = "length" },
     { 80, "Fragment", form = "fragment" },
 }

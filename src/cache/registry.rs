@@ -93,6 +93,10 @@ impl CacheConfig {
         self.capacity
     }
 
+    pub(crate) fn with_capacity(&self, capacity: Capacity) -> Self {
+        Self { capacity, ..self.clone() }
+    }
+
     /// Builds an empty cache. `random` is the stream for policies that make random choices.
     pub fn build<K, V>(&self, random: Random) -> Cache<K, V> {
         Cache::new(self.capacity, (self.factory)(self.capacity, random))

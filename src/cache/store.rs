@@ -177,6 +177,13 @@ impl<K: Hash + Eq, V> Cache<K, V> {
         Some(self.take(slot).value)
     }
 
+    /// Evicts the object that the policy picks, unless the cache is empty.
+    pub(crate) fn evict(&mut self) -> Option<(K, V)> {
+        let victim = (!self.is_empty()).then(|| self.policy.victim())?;
+        let Object { key, value, .. } = self.take(victim);
+        Some((key, value))
+    }
+
     fn take(&mut self, slot: usize) -> Object<K, V> {
         let object = self.objects.try_remove(slot);
         let object = object.expect("the policy's victim is a slot in use");

@@ -61,7 +61,7 @@ pub(super) struct Args {
     /// Where the dashboard and the API listen [default: a free port on loopback]
     #[arg(long, value_name = "ADDR", value_parser = parse_socket, requires = "controlled", help_heading = "Live")]
     listen: Option<SocketAddr>,
-    /// Let tunnels send to a `target` that is not loopback
+    /// Let a tunnel's `target` and a router's `connect` be addresses that are not loopback
     #[arg(long, requires = "controlled", help_heading = "Live")]
     allow_remote_targets: bool,
 

@@ -327,7 +327,7 @@ impl Coordinator {
         let Some(route) = arrival.route() else { return self.partitions.post(owner, arrival) };
         self.announced_routes
             .retain(|other| (other.node, &other.prefix) != (route.node, &route.prefix));
-        self.announced_routes.extend(route.is_offered.then(|| route.clone()));
+        self.announced_routes.extend(route.cost.map(|_| route.clone()));
         for index in (0..self.placement.count()).filter(|index| *index != owner) {
             self.partitions.post(index, arrival.clone());
         }

@@ -7,7 +7,7 @@ use super::{
     queue::EventSource, rule_table::Verdict,
 };
 use crate::{
-    units::Time,
+    units::{Span, Time},
     wire::{Frame, answers::Answer},
 };
 
@@ -17,7 +17,8 @@ pub(crate) struct Route {
     pub(crate) node: NodeId,
     /// The prefix as a URI.
     pub(crate) prefix: String,
-    pub(crate) is_offered: bool,
+    /// The cost of the offer, as a delay, or `None` if the prefix is withdrawn.
+    pub(crate) cost: Option<Span>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

@@ -66,6 +66,18 @@ impl Face {
     /// The face of the emulator's own gateways and tunnels. The engine handles its frames.
     pub(crate) const INTERNAL: Self = Self(1);
 
+    /// The most forwarders that one router dials.
+    pub(crate) const MAX_DIALLED: usize = 32;
+
+    /// The face to a forwarder that the router dials. Its number is odd, so it is never local.
+    pub(crate) fn dialled(index: usize) -> Self {
+        Self(3 + 2 * index as u32)
+    }
+
+    pub(crate) fn dialled_index(self) -> Option<usize> {
+        Some(self.0.checked_sub(3)? as usize / 2).filter(|index| *index < Self::MAX_DIALLED)
+    }
+
     /// Numbers a new face. NFD reserves the numbers below 256.
     pub(crate) fn new(serial: u32, is_local: bool) -> Self {
         Self(serial.wrapping_mul(2).wrapping_add(256) + u32::from(!is_local))

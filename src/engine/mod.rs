@@ -87,7 +87,7 @@ pub(crate) use rule::{MatchCounter, Rule, RuleCounts, Treatment};
 pub(crate) use scope::{Key as ScopeKey, Scope};
 pub(crate) use selection::Links;
 pub use setup::Setup;
-pub(crate) use setup::{Cohort, Draft, Shared};
+pub(crate) use setup::{Cohort, Draft, Extension, Shared};
 pub(crate) use snapshot::Snapshot;
 pub(crate) use state::{InvalidLink, NetworkState, NodeStatus};
 pub(crate) use task::NodeError;

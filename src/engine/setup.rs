@@ -33,6 +33,9 @@ pub(crate) struct Cohort<'a> {
     pub(crate) workload: Option<Workload>,
 }
 
+/// Something that a user has registered for one system, such as a forwarding strategy.
+pub(crate) type Extension = Arc<dyn Any + Send + Sync>;
+
 /// A topology that has been read, but whose node kinds have not set up their nodes yet.
 #[derive(Debug)]
 pub(crate) struct Draft<'a> {
@@ -42,6 +45,7 @@ pub(crate) struct Draft<'a> {
     pub(crate) catalog: Catalog,
     pub(crate) cohorts: Vec<Cohort<'a>>,
     pub(crate) policies: &'a Policies,
+    pub(crate) extensions: &'a [Extension],
 }
 
 /// A map with one value of each type, in which the node kinds of a system share what they compute.
@@ -198,6 +202,11 @@ impl<'a> Setup<'a> {
     /// Reads the group's `capacity` and `policy`.
     pub fn cache(&self) -> Result<CacheConfig, InputError> {
         self.draft.policies.read(self.settings())
+    }
+
+    /// The registry's extensions of one type, in the order in which they were added.
+    pub(crate) fn extensions<T: Any>(&self) -> impl Iterator<Item = &'a T> + use<'a, T> {
+        self.draft.extensions.iter().filter_map(|extension| extension.downcast_ref())
     }
 
     /// The group's requests. The kind must have been registered as a client.

@@ -5,6 +5,7 @@ use std::{net::SocketAddr, time::Duration};
 
 use super::{
     Capability, Programs, Registry,
+    dials::{Dial, read_dials},
     programs::{PATIENCE, read_patience},
 };
 use crate::{
@@ -85,13 +86,15 @@ pub(crate) struct External {
     pub(crate) startup: Startup,
 }
 
-/// How the program that connects to a node comes to run.
+/// How a node and its outside programs come to be connected.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Startup {
     /// The program that the run starts, unless the user starts it.
     pub(crate) command: Option<CommandLine>,
     /// How long the run waits for the connection before it goes on, if it waits.
     pub(crate) wait: Option<Duration>,
+    /// The forwarders to which the node itself connects.
+    pub(crate) dials: Vec<Dial>,
 }
 
 #[derive(Debug, Clone)]
@@ -158,7 +161,8 @@ pub(super) fn read(
             let patience = read_patience(settings)?;
             let patience = patience.unwrap_or(if has_command { PATIENCE } else { Duration::MAX });
             let wait = settings.get_or("await_connection", has_command)?.then_some(patience);
-            startup = Startup { command, wait };
+            let dials = if is_router { read_dials(settings)? } else { Vec::new() };
+            startup = Startup { command, wait, dials };
         }
         externals.extend(attach(
             cohort,
@@ -199,7 +203,8 @@ fn attach(
         };
         Ok(External { node, attachment, table: name.clone(), feed, startup: startup.clone() })
     };
-    nodes.iter().filter(|_| recording.is_some() || !addresses.is_empty()).map(entry).collect()
+    let is_attached = recording.is_some() || !addresses.is_empty() || !startup.dials.is_empty();
+    nodes.iter().filter(|_| is_attached).map(entry).collect()
 }
 
 fn read_addresses(

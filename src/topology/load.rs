@@ -90,8 +90,8 @@ fn read(name: &str, document: &Document, registry: &Registry) -> Result<Scenario
 
     warn_of_unused_changes(&root.table("catalog")?, &cohorts, registry, duration, &mut warnings)?;
 
-    let policies = &registry.policies;
-    let draft = Draft { root: root.clone(), seed, network, catalog, cohorts, policies };
+    let (policies, extensions) = (&registry.policies, &registry.extensions[..]);
+    let draft = Draft { root: root.clone(), seed, network, catalog, cohorts, policies, extensions };
     let mut schema = Schema::default();
     let (mut programs, mut behaviours, mut layouts) = (Vec::new(), Vec::new(), Vec::new());
     let mut program_of = vec![0; draft.network.nodes().len()];

@@ -2,6 +2,7 @@
 
 mod builtin;
 mod channels;
+mod dials;
 mod expect;
 mod external;
 mod generator;
@@ -21,6 +22,7 @@ mod tunnels;
 
 pub(crate) use builtin::{BuiltIn, built_in, built_in_files, built_ins};
 pub(crate) use channels::ReadMedium;
+pub(crate) use dials::{Dial, read_dials};
 pub(crate) use expect::Expectation;
 pub(crate) use external::{Attachment, External, FrameSource, HttpSettings, Startup};
 pub(crate) use generator::{GroupSize, NetworkGenerator};

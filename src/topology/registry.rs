@@ -1,13 +1,13 @@
 //! The node kinds and cache policies that a topology can name.
 
-use std::{fmt, sync::Arc};
+use std::{any::Any, fmt, sync::Arc};
 
 use indexmap::IndexMap;
 
 use crate::{
     builtin::SYSTEMS,
     cache::{Capacity, Policies, Policy},
-    engine::{Behaviour, Setup},
+    engine::{Behaviour, Extension, Setup},
     input::{InputError, unknown},
     random::Random,
 };
@@ -38,19 +38,20 @@ pub(crate) enum Capability {
     ServesHttp,
 }
 
-/// Node kinds and cache policies by name. The default holds all that are built in.
+/// Node kinds, cache policies, forwarding strategies and placements by name. The default holds all that are built in.
 #[derive(Clone)]
 pub struct Registry {
     kinds: IndexMap<String, Kind>,
     capabilities: Vec<(&'static str, Capability)>,
     pub(super) policies: Policies,
+    pub(super) extensions: Vec<Extension>,
     allows_commands: bool,
 }
 
 impl Default for Registry {
     fn default() -> Self {
-        let (kinds, capabilities, policies) = Default::default();
-        let empty = Self { kinds, capabilities, policies, allows_commands: false };
+        let (kinds, capabilities, policies, extensions) = Default::default();
+        let empty = Self { kinds, capabilities, policies, extensions, allows_commands: false };
         SYSTEMS.iter().fold(empty, |registry, system| system.register(registry))
     }
 }
@@ -105,6 +106,11 @@ impl Registry {
 
     pub(crate) fn allows_commands(&self) -> bool {
         self.allows_commands
+    }
+
+    pub(crate) fn with_extension(mut self, extension: impl Any + Send + Sync) -> Self {
+        self.extensions.push(Arc::new(extension));
+        self
     }
 
     pub(crate) fn with_capability(mut self, kind: &'static str, capability: Capability) -> Self {

@@ -21,7 +21,7 @@ pub(crate) use envelope::Probe;
 pub use envelope::{Envelope, Message};
 pub(crate) use filter::FrameFilter;
 pub use frame::Frame;
-pub(crate) use stream::split_stream;
+pub(crate) use stream::{split_stream, with_shortest_header};
 
 pub use crate::builtin::public_messages::*;
 

@@ -10,7 +10,7 @@ pub(crate) fn split_stream(
     buffer: &mut BytesMut,
     limit: usize,
 ) -> Result<Option<Frame>, WireError> {
-    let Some(length) = stated_length(buffer)? else { return Ok(None) };
+    let Some(length) = stated_length(buffer) else { return Ok(None) };
     if length > limit as u64 {
         return Err(WireError::new(
             0,
@@ -21,18 +21,29 @@ pub(crate) fn split_stream(
     Ok((buffer.len() as u64 >= length).then(|| buffer.split_to(length as usize).to_vec().into()))
 }
 
-fn stated_length(bytes: &[u8]) -> Result<Option<u64>, WireError> {
+fn stated_length(bytes: &[u8]) -> Option<u64> {
     if bytes.first() == Some(&envelope::MAGIC) {
-        return Ok(envelope::stated_length(bytes));
+        return envelope::stated_length(bytes);
     }
+    outer_header(bytes).map(|(_, length, start)| length.saturating_add(start as u64))
+}
+
+/// The type and the length of an NDN packet, in whatever form, and the offset of its value.
+fn outer_header(bytes: &[u8]) -> Option<(u64, u64, usize)> {
     let mut position = 0;
-    match tlv::read_number(bytes, &mut position, 0)
-        .and_then(|_| tlv::read_number(bytes, &mut position, 0))
-    {
-        Ok(length) => Ok(Some(length.saturating_add(position as u64))),
-        Err(error) if error.offset == bytes.len() => Ok(None),
-        Err(error) => Err(error),
-    }
+    let [kind, length] = [(); 2].map(|()| tlv::read_any_number(bytes, &mut position));
+    Some((kind?, length?, position))
+}
+
+/// Rewrites the outer type and length of an NDN packet in their shortest form. The packet format
+/// demands that form, but NFD accepts a longer one, so some programs send it.
+pub(crate) fn with_shortest_header(frame: Frame) -> Frame {
+    let (bytes, mut shortest) = (frame.to_bytes(), Vec::new());
+    let header =
+        outer_header(&bytes).filter(|(_, length, start)| *length == (bytes.len() - start) as u64);
+    let Some((kind, length, start)) = header else { return frame };
+    tlv::put_header(&mut shortest, kind, length as usize);
+    if shortest.len() < start { [&shortest, &bytes[start..]].concat().into() } else { frame }
 }
 
 #[cfg(test)]

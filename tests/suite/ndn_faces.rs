@@ -1,95 +1,15 @@
 //! Tests of outside programs that connect to a router's sockets. python-ndn and NDNts have their
 //! own tests in `tests/e2e`.
 
-use std::{
-    io::{Read, Write},
-    net::TcpStream,
-};
+use std::io::{Read, Write};
 
-use cachemu::wire::ndn::{Body, Data, Interest, MetaInfo, Nack, Name, Packet, fragment};
+use cachemu::wire::ndn::Nack;
 use serde_json::Value;
 
-use crate::support::{Program, WAIT_TIMEOUT, WorkDir, assert_contains, send_signal};
-
-const RUN: &str = r#"run ndn-gateway --live --json --out o --set 'nodes.a.listen=["tcp://0","udp://0","unix://a.sock"]' --set nodes.b.listen=tcp://0"#;
-
-fn addresses(work_dir: &WorkDir, node: &str) -> Vec<String> {
-    let file: Value = serde_json::from_str(&work_dir.read("o/run.json")).unwrap();
-    serde_json::from_value(file["faces"][node].clone()).unwrap()
-}
-
-struct App(TcpStream);
-
-impl App {
-    fn connect(work_dir: &WorkDir, node: &str) -> Self {
-        let stream =
-            TcpStream::connect(addresses(work_dir, node)[0].trim_start_matches("tcp://")).unwrap();
-        stream.set_read_timeout(Some(WAIT_TIMEOUT)).unwrap();
-        Self(stream)
-    }
-
-    fn send(&mut self, packet: impl Into<Packet>) {
-        self.0.write_all(&packet.into().encode().to_bytes()).unwrap();
-    }
-
-    /// Reads one packet. The packets in these tests are short enough for a one-byte length field.
-    fn receive(&mut self) -> Packet {
-        let mut bytes = vec![0; 2];
-        self.0.read_exact(&mut bytes).unwrap();
-        bytes.resize(2 + usize::from(bytes[1]), 0);
-        self.0.read_exact(&mut bytes[2..]).unwrap();
-        Packet::decode(&bytes.into()).unwrap()
-    }
-
-    fn send_interest(&mut self, name: Name) {
-        self.send(Body::Interest(Interest::new(name)));
-    }
-
-    /// Connects a producer of /demo to router `a`, and waits for its route to spread.
-    fn producer(work_dir: &WorkDir) -> Self {
-        let mut app = Self::connect(work_dir, "a");
-        app.send_interest(
-            name("/localhost/nfd/rib/register").child(b"\x68\x08\x07\x06\x08\x04demo"),
-        );
-        assert!(matches!(app.receive().body, Body::Data(_)));
-        let_routes_spread(work_dir);
-        app
-    }
-
-    /// Fetches `uri` from `producer`, which answers in three link fragments.
-    fn fetch_from(&mut self, producer: &mut Self, uri: &str) {
-        self.send_interest(name(uri));
-        assert!(
-            matches!(producer.receive().body, Body::Interest(interest) if interest.name == name(uri))
-        );
-        let data = Packet::from(Body::Data(Data::new(&name(uri), &MetaInfo::default(), b"hello")));
-        fragment(&data, 25, 0).into_iter().for_each(|piece| producer.send(piece));
-        assert_eq!(self.receive(), data);
-    }
-
-    fn expect_no_route(&mut self, uri: &str) {
-        self.send_interest(name(uri));
-        assert_eq!(self.receive().headers.nack, Some(Nack::NO_ROUTE));
-    }
-
-    fn expect_closed(&mut self) {
-        assert!(!self.0.read(&mut [0]).is_ok_and(|count| count > 0));
-    }
-}
-
-fn name(uri: &str) -> Name {
-    uri.parse().unwrap()
-}
-
-fn let_routes_spread(work_dir: &WorkDir) {
-    for command in ["step 100ms", "resume"] {
-        work_dir.run(&format!("ctl {command}")).expect(0);
-    }
-}
-
-fn gateway(work_dir: &WorkDir, more: &str) -> Program {
-    crate::live::live(work_dir, &format!("{RUN} {more}"))
-}
+use crate::{
+    ndn_app::{App, RUN, addresses, gateway, let_routes_spread, name},
+    support::{WorkDir, assert_contains, send_signal},
+};
 
 #[test]
 fn a_route_spreads_and_ends_with_its_face_and_the_run_replays() {

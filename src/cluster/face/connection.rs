@@ -31,7 +31,7 @@ use crate::{
         Frame, Message,
         face::{self, CONTROL_PORT, Welcome},
         ndn::MAX_PACKET_LEN,
-        split_stream,
+        split_stream, with_shortest_header,
     },
 };
 
@@ -135,7 +135,7 @@ pub(super) struct Session {
     table: Arc<ConnectionTable>,
     face: Face,
     peer: String,
-    _permit: OwnedSemaphorePermit,
+    _permit: Option<OwnedSemaphorePermit>,
 }
 
 impl ConnectionTable {
@@ -180,6 +180,11 @@ impl ConnectionTable {
         self.queues().values().for_each(|outbound| outbound.dismissed.cancel());
     }
 
+    /// Ends one connection, because its router has destroyed the face.
+    pub(super) fn close(&self, face: Face) {
+        self.queues().get(&face).into_iter().for_each(|outbound| outbound.dismissed.cancel());
+    }
+
     /// Sends to the face `only`, or with `None` to every connection. A connection whose queue is
     /// full is dropped.
     pub(super) fn send(&self, only: Option<Face>, bytes: &Bytes) {
@@ -203,7 +208,12 @@ impl ConnectionTable {
             return None;
         };
         let face = Face::new(self.serial.fetch_add(1, Ordering::Relaxed), is_local);
-        Some(Session { table: self.clone(), face, peer, _permit: permit })
+        Some(Session { table: self.clone(), face, peer, _permit: Some(permit) })
+    }
+
+    /// A connection that the router makes itself. Its face outlives it.
+    pub(super) fn dialled(self: &Arc<Self>, face: Face, peer: String) -> Session {
+        Session { table: self.clone(), face, peer, _permit: None }
     }
 }
 
@@ -245,7 +255,7 @@ impl Session {
             () = dismissed.cancelled() => Ok(()),
         };
         table.queues().remove(face);
-        if table.external_node.is_none() {
+        if table.external_node.is_none() && face.dialled_index().is_none() {
             (table.intake.deliver)(Inbound {
                 path: Path::Face(table.node, *face),
                 frame: Frame::default(),
@@ -312,7 +322,7 @@ impl Session {
     pub(super) async fn deliver(&self, frame: Frame) -> Result<(), DropReason> {
         let table = &self.table;
         let (path, frame) = match &table.external_node {
-            None => (Path::Face(table.node, self.face), frame),
+            None => (Path::Face(table.node, self.face), with_shortest_header(frame)),
             Some(ExternalNode { ports, .. }) => {
                 let (port, frame) =
                     face::unpack(frame.to_bytes()).ok_or(DropReason::RecordTooShort)?;

@@ -12,6 +12,7 @@ use std::{
 use tokio::{
     net::{TcpListener, UdpSocket, UnixListener},
     runtime::Handle,
+    task::JoinSet,
 };
 
 use super::{
@@ -31,12 +32,18 @@ use crate::{
 pub(super) struct Listeners {
     endpoints: Vec<quinn::Endpoint>,
     socket_files: Vec<PathBuf>,
+    /// The tasks that dial, which end when this is dropped.
+    tasks: JoinSet<()>,
     runtime: Handle,
 }
 
 impl Listeners {
     pub(super) fn new(runtime: Handle) -> Self {
-        Self { endpoints: Vec::new(), socket_files: Vec::new(), runtime }
+        Self { endpoints: Vec::new(), socket_files: Vec::new(), tasks: JoinSet::new(), runtime }
+    }
+
+    pub(super) fn spawn(&mut self, task: impl Future<Output = ()> + Send + 'static) {
+        self.tasks.spawn_on(task, &self.runtime);
     }
 
     /// Starts to accept a node's connections on `address`, and returns the address that was bound. For

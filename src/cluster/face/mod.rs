@@ -3,6 +3,7 @@
 
 mod connection;
 mod datagrams;
+mod dial;
 mod listeners;
 mod tunnel;
 
@@ -21,7 +22,7 @@ use super::{quic::Fingerprint, sockets::reached_locally};
 use crate::{
     engine::{CapturedFrame, Face, Model, NodeId, Path},
     input::{Address, InputError},
-    topology::{Attachment, FrameSource, Scenario},
+    topology::{Attachment, Dial, FrameSource, Scenario},
     wire::{
         face::{self, Welcome},
         outside::Datagram,
@@ -40,10 +41,20 @@ pub(crate) struct Faces {
     pub(crate) addresses: Vec<(String, Address)>,
 }
 
-/// Refuses a tunnel that would send to another host. People pass topologies around, so that needs the
-/// user's permission.
+/// Refuses a tunnel that would send to another host, and a router that would dial one. People pass
+/// topologies around, so that needs the user's permission.
 pub(crate) fn check_targets_are_local(scenario: &Scenario) -> Result<(), InputError> {
     for external in &scenario.externals {
+        for Dial { address, place, .. } in &external.startup.dials {
+            if matches!(address, Address::Tcp(socket) | Address::Udp(socket) if !is_local(*socket))
+            {
+                return Err(place.error(format!(
+                    "{} would connect to {address}, which is not loopback; add \
+                     --allow-remote-targets if you mean that",
+                    external.table
+                )));
+            }
+        }
         if let Attachment::Tunnel { target: Some(target), .. } = external.attachment
             && let FrameSource::Live(addresses, place) = &external.feed
             && addresses.is_empty()
@@ -121,6 +132,10 @@ impl Faces {
                 all.addresses.push((table.name.clone(), bound.0.clone()));
                 all.contacts.entry(node).or_insert(bound);
             }
+            for (index, Dial { address, .. }) in external.startup.dials.iter().enumerate() {
+                let face = Face::dialled(index);
+                all.listeners.spawn(dial::keep_connected(table.clone(), face, address.clone()));
+            }
             all.tables.insert(node, table);
         }
         Ok(all)
@@ -155,7 +170,7 @@ impl Faces {
     }
 
     /// Sends a frame to the program on its face, or to all programs that act as its node. The frame
-    /// is lost if no program is connected.
+    /// is lost if no program is connected. An empty frame closes its face.
     pub(crate) fn send(&self, captured: &CapturedFrame) {
         if let Path::Face(_, Face::INTERNAL) = captured.path {
             let Some((header, payload)) = Datagram::open(&captured.frame) else { return };
@@ -167,6 +182,7 @@ impl Faces {
         }
         let Some(table) = self.tables.get(&captured.node(&self.model)) else { return };
         match captured.path {
+            Path::Face(_, face) if captured.frame.is_empty() => table.close(face),
             Path::Face(_, face) => table.send(Some(face), &captured.frame.to_bytes()),
             Path::Radio(..) => {}
             Path::Link(direction) => table.send(

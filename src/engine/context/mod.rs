@@ -336,11 +336,11 @@ impl Context {
         Request::begin(self.world.clone(), self.node, requests)
     }
 
-    /// Announces or withdraws this node's route to `prefix`. Every copy of the routing view learns
-    /// of it after the announcement delay.
-    pub(crate) fn set_route(&self, prefix: &Name, is_offered: bool) {
+    /// Announces this node's route to `prefix`, or without a cost withdraws it. Every copy of the
+    /// routing view learns of that after the announcement delay.
+    pub(crate) fn set_route(&self, prefix: &Name, cost: Option<Span>) {
         let world = &mut *self.world.borrow_mut();
-        let route = Route { node: self.node, prefix: prefix.to_string(), is_offered };
+        let route = Route { node: self.node, prefix: prefix.to_string(), cost };
         let (at, stamp) =
             (world.now + self.model.announcement_delay(), world.node_mut(self.node).source.stamp());
         world.output.routes.push(Arrival { at, stamp, payload: Payload::Route(route.clone()) });

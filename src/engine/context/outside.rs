@@ -46,6 +46,17 @@ impl Context {
         world.intercept_arrival(Delivery::ToFace(self.node, face, frame), Vec::new());
     }
 
+    /// Ends the connection of a program to this node.
+    pub(crate) fn close_face(&self, face: Face) {
+        let (at, path, frame) = (self.now(), Path::Face(self.node, face), Frame::default());
+        self.world.borrow_mut().output.outside.push(CapturedFrame {
+            at,
+            path,
+            is_arrival: false,
+            frame,
+        });
+    }
+
     /// Adds an answer of this node's program to the run's recording.
     pub(crate) fn record_answer(&self, answer: Answer) {
         self.world.borrow_mut().output.answers.push((self.node, answer));

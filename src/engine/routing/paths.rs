@@ -18,7 +18,8 @@ use crate::{
 pub struct NextHop {
     /// The port on which to send.
     pub port: Port,
-    /// The delay along the shortest path that starts there.
+    /// The delay along the shortest path that starts there. For a prefix that a program has registered,
+    /// each unit of the route's cost adds a millisecond.
     pub distance: Span,
     /// The number of links on that path.
     pub hops: u32,
@@ -156,7 +157,7 @@ pub(super) struct Paths {
     prefix_len: usize,
 }
 
-fn sorted(mut hops: Vec<NextHop>) -> Rc<[NextHop]> {
+pub(super) fn sorted(mut hops: Vec<NextHop>) -> Rc<[NextHop]> {
     hops.sort_unstable_by_key(|hop| (hop.distance, hop.hops, hop.port));
     hops.into()
 }
@@ -167,7 +168,7 @@ impl Paths {
         Self { prefix_len, ..Self::default() }
     }
 
-    pub(super) fn forget(&mut self) {
+    fn forget(&mut self) {
         if !self.hops.is_empty() || !self.costs.is_empty() {
             *self = Self::new(self.prefix_len);
         }

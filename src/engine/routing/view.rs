@@ -1,13 +1,14 @@
 //! The announced prefixes, and the changes that the routing view learns of.
 
-use std::{cmp::Reverse, rc::Rc};
+use std::{cmp::Reverse, collections::BTreeMap, rc::Rc};
 
 use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
-use super::paths::{Cost, Costs, Graph, NextHop, Paths, Touched};
+use super::paths::{Cost, Costs, Graph, NextHop, Paths, Touched, sorted};
 use crate::{
     engine::{Fault, Model, NetworkState, NodeId, Port, Route},
+    units::Span,
     wire::ndn::Name,
 };
 
@@ -21,37 +22,63 @@ pub(in crate::engine) enum Change {
 
 #[derive(Debug, Default)]
 struct Destination {
-    /// The nodes that announce the prefix in the topology.
+    /// The nodes that announce the prefix in the topology, in order.
     producers: Vec<NodeId>,
-    /// The nodes that registered the prefix during the run, until they withdraw it or crash.
-    registrants: Vec<NodeId>,
-    /// The nodes of both lists, sorted.
-    sources: Vec<NodeId>,
+    /// The shortest paths to the nearest of those.
     paths: Paths,
     /// The costs to the producers while nothing has failed. It is empty until a node has no route.
     intact_costs: Costs,
+    /// The nodes that registered the prefix during the run, until they withdraw it or crash. Each has
+    /// the cost of its offer.
+    registrants: BTreeMap<NodeId, Span>,
+    /// The results of [`Self::hops_to_all`] since the last change.
+    hops_to_all: FxHashMap<NodeId, Rc<[NextHop]>>,
+    prefix_len: usize,
+}
+
+/// The destinations that are single nodes.
+type NodeDestinations = FxHashMap<NodeId, Destination>;
+
+fn hops_towards<'a>(
+    destinations: &'a mut NodeDestinations,
+    graph: Graph<'_>,
+    [from, to]: [NodeId; 2],
+) -> &'a [NextHop] {
+    let to = destinations.entry(to).or_insert_with(|| Destination::new(0, vec![to]));
+    to.paths.hops_from(graph, &to.producers, from)
 }
 
 impl Destination {
     fn new(prefix_len: usize, producers: Vec<NodeId>) -> Self {
-        Self {
-            sources: producers.clone(),
-            producers,
-            paths: Paths::new(prefix_len),
-            ..Self::default()
-        }
+        Self { producers, paths: Paths::new(prefix_len), prefix_len, ..Self::default() }
     }
 
-    /// Changes the registrants, and returns whether any node still announces the prefix.
-    fn update_registrants(&mut self, change: impl FnOnce(&mut Vec<NodeId>)) -> bool {
-        let before = self.registrants.clone();
-        change(&mut self.registrants);
-        if self.registrants != before {
-            self.sources = [&self.producers[..], &self.registrants].concat();
-            self.sources.sort_unstable();
-            self.paths.forget();
-        }
-        !self.sources.is_empty()
+    fn is_announced(&self) -> bool {
+        !self.producers.is_empty() || !self.registrants.is_empty()
+    }
+
+    /// The next hops towards the producers and towards every other registrant, so that a multicast
+    /// reaches them all. A port that leads to several has the distance of the cheapest.
+    #[cold]
+    fn hops_to_all(
+        &mut self,
+        nodes: &mut NodeDestinations,
+        graph: Graph<'_>,
+        from: NodeId,
+    ) -> &Rc<[NextHop]> {
+        self.hops_to_all.entry(from).or_insert_with(|| {
+            let mut hops = self.paths.hops_from(graph, &self.producers, from).to_vec();
+            for (&to, &cost) in self.registrants.iter().filter(|(to, _)| **to != from) {
+                hops.extend(hops_towards(nodes, graph, [from, to]).iter().map(|hop| NextHop {
+                    distance: hop.distance + cost,
+                    prefix_len: self.prefix_len,
+                    ..*hop
+                }));
+            }
+            hops.sort_unstable_by_key(|hop| (hop.port, hop.distance, hop.hops));
+            hops.dedup_by_key(|hop| hop.port);
+            sorted(hops)
+        })
     }
 
     fn intact_costs(&mut self, model: &Model) -> &Costs {
@@ -68,8 +95,8 @@ pub(in crate::engine) struct Routes {
     pub(in crate::engine) view: NetworkState,
     /// The announced prefixes, longest first.
     destinations: IndexMap<Name, Destination>,
-    /// The nodes that messages have been addressed to.
-    node_destinations: FxHashMap<NodeId, Destination>,
+    /// The nodes that messages have been addressed to, or that have registered a prefix.
+    node_destinations: NodeDestinations,
     /// The results of [`Self::default_ports`] since the last change, by node and destination.
     defaults: FxHashMap<(NodeId, Option<usize>), Rc<[Port]>>,
 }
@@ -111,9 +138,11 @@ impl Routes {
                 (Touched { nodes, directions }, fault.dropped_tasks())
             }
         };
+        self.destinations.values_mut().for_each(|destination| destination.hops_to_all.clear());
         if !crashed.is_empty() {
             self.destinations.retain(|_, destination| {
-                destination.update_registrants(|all| all.retain(|node| !crashed.contains(node)))
+                destination.registrants.retain(|node, _| !crashed.contains(node));
+                destination.is_announced()
             });
         }
         let before = Graph { model, view: &self.view };
@@ -126,8 +155,8 @@ impl Routes {
             Change::Route(_) => {}
         }
         let after = Graph { model, view: &self.view };
-        for (dependants, Destination { paths, sources, .. }) in repairs {
-            paths.repair(after, sources, &touched, dependants);
+        for (dependants, Destination { paths, producers, .. }) in repairs {
+            paths.repair(after, producers, &touched, dependants);
         }
     }
 
@@ -143,11 +172,11 @@ impl Routes {
             self.destinations.shift_insert(place, prefix, destination);
             place
         });
-        let is_announced = self.destinations[place].update_registrants(|registrants| {
-            registrants.retain(|node| *node != route.node);
-            registrants.extend(route.is_offered.then_some(route.node));
-        });
-        if !is_announced {
+        let destination = &mut self.destinations[place];
+        destination.hops_to_all.clear();
+        destination.registrants.remove(&route.node);
+        destination.registrants.extend(route.cost.map(|cost| (route.node, cost)));
+        if !destination.is_announced() {
             self.destinations.shift_remove_index(place);
         }
     }
@@ -163,7 +192,10 @@ impl Routes {
     ) -> Option<&Rc<[NextHop]>> {
         let graph = Graph { model, view: &self.view };
         let matching = self.destinations.iter_mut().filter(|(prefix, _)| prefix.is_prefix_of(name));
-        let mut hops = matching.map(|(_, to)| to.paths.hops_from(graph, &to.sources, node));
+        let mut hops = matching.map(|(_, to)| match to.registrants.is_empty() {
+            true => to.paths.hops_from(graph, &to.producers, node),
+            false => to.hops_to_all(&mut self.node_destinations, graph, node),
+        });
         hops.find(|hops| !hops.is_empty())
     }
 
@@ -193,9 +225,8 @@ impl Routes {
         from: NodeId,
         to: NodeId,
     ) -> Option<Port> {
-        let to = self.node_destinations.entry(to).or_insert_with(|| Destination::new(0, vec![to]));
-        let hops = to.paths.hops_from(Graph { model, view: &self.view }, &to.sources, from);
-        hops.first().map(|hop| hop.port)
+        let graph = Graph { model, view: &self.view };
+        hops_towards(&mut self.node_destinations, graph, [from, to]).first().map(|hop| hop.port)
     }
 }
 

@@ -22,7 +22,10 @@ use crate::{
             hop::Hop,
             naming,
             probes::ProbeResult,
-            router::{FROM_SATELLITE, Forwarder, ForwarderConfig, ForwarderEnv, Hops, Stat},
+            router::{
+                FROM_SATELLITE, Forwarder, ForwarderConfig, ForwarderEnv, InterestTags, Stat,
+            },
+            strategy::{Upstream, Upstreams},
         },
     },
     units::{Span, Time},
@@ -190,16 +193,17 @@ impl ForwarderEnv for GatewayEnv<'_, '_> {
         }
     }
 
-    fn send_interest(&mut self, _: Hop, name: &Name, bare: &Frame) {
-        if let Some((content, segment)) = naming::parse(name) {
-            self.gateway.send_up(self.context, content, segment.unwrap_or(0) == 0, bare);
+    fn send_interest(&mut self, _: Hop, name: &Name, bare: &Frame, _: &InterestTags) {
+        if let Some(content) = naming::content_of(name) {
+            let is_first = matches!(naming::parse(name), Some((_, None | Some(0))));
+            self.gateway.send_up(self.context, content, is_first, bare);
         }
     }
 
-    fn next_hops(&mut self, name: &Name) -> Hops {
-        let has_way =
-            naming::parse(name).is_some() && self.gateway.terminal.sees_a_satellite(self.context);
-        has_way.then_some(SATELLITE_FACE).into_iter().collect()
+    fn next_hops(&mut self, name: &Name) -> Upstreams {
+        let has_way = naming::content_of(name).is_some()
+            && self.gateway.terminal.sees_a_satellite(self.context);
+        has_way.then(|| Upstream::new(SATELLITE_FACE, 0)).into_iter().collect()
     }
 
     fn send_queue(&self, hop: Hop) -> Option<SendQueue> {

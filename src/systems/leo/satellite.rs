@@ -19,8 +19,10 @@ use crate::{
             hop::Hop,
             naming, probes,
             router::{
-                DataTags, FROM_OWN_CACHE, Forwarder, ForwarderConfig, ForwarderEnv, Hops, Stat,
+                DataTags, FROM_OWN_CACHE, Forwarder, ForwarderConfig, ForwarderEnv, InterestTags,
+                Stat,
             },
+            strategy::{Upstream, Upstreams},
         },
     },
     wire::{
@@ -194,7 +196,7 @@ impl ForwarderEnv for SatelliteEnv<'_> {
     }
 
     #[inline]
-    fn send_interest(&mut self, hop: Hop, _: &Name, bare: &Frame) {
+    fn send_interest(&mut self, hop: Hop, _: &Name, bare: &Frame, _: &InterestTags) {
         let frame = self.original_frame.take().unwrap_or_else(|| {
             Headers { group: self.request_group, ..Headers::default() }.around(bare)
         });
@@ -229,14 +231,17 @@ impl ForwarderEnv for SatelliteEnv<'_> {
     }
 
     #[inline]
-    fn next_hops(&mut self, name: &Name) -> Hops {
-        let (mut hops, here) = (Hops::new(), self.context.id());
-        if let Some((content, _)) = naming::parse(name) {
+    fn next_hops(&mut self, name: &Name) -> Upstreams {
+        let (mut upstreams, here) = (Upstreams::new(), self.context.id());
+        if let Some(content) = naming::content_of(name) {
             let origin = self.config.system.origin_of(content);
-            let route = ConstellationView::with(self.context, |view| view.route(here, origin));
-            hops.extend(route.map(|route| route.port.map_or(Hop::Station(origin), Hop::Link)));
+            let port =
+                ConstellationView::with(self.context, |view| Some(view.route(here, origin)?.port));
+            upstreams.extend(
+                port.map(|port| Upstream::new(port.map_or(Hop::Station(origin), Hop::Link), 0)),
+            );
         }
-        hops
+        upstreams
     }
 
     fn is_router(&self, hop: Hop) -> bool {

@@ -2,20 +2,29 @@
 
 use std::fmt::Display;
 
+use smallvec::SmallVec;
+
 use crate::{
     engine::{Context, Face, NodeId, Port},
     link::SendQueue,
     wire::Frame,
 };
 
+/// A neighbour of an NDN node.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) enum Hop {
+#[non_exhaustive]
+pub enum Hop {
+    /// The node at the other end of a link.
     Link(Port),
+    /// An outside program on a socket.
     Program(Face),
+    /// A station of the node's radio channel.
     Station(NodeId),
     /// Every station in range.
     Broadcast,
 }
+
+pub(crate) type Hops = SmallVec<[Hop; 4]>;
 
 impl Hop {
     pub(crate) fn is_local(self) -> bool {

@@ -14,6 +14,9 @@ pub(crate) const SEGMENT_LEN: u64 = 8_000;
 /// How long Data stays fresh, unless its origin says otherwise.
 pub(crate) const FRESHNESS: Span = Span::from_secs(3_600);
 
+/// A content never changes, so it has only this version.
+const VERSION: u8 = 1;
+
 /// The prefix that origins announce.
 pub(crate) fn prefix() -> Name {
     Name::default().child("content")
@@ -75,6 +78,46 @@ pub(crate) fn parse(name: &Name) -> Option<(u64, Option<u64>)> {
         }
         _ => None,
     }
+}
+
+/// The other names of a content, which tools such as ndnget use.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Alias {
+    /// The name `/content/ID/32=metadata` asks for the content's latest version.
+    Metadata,
+    /// The name `/content/ID/v=1/seg=N` is that of a segment of this version.
+    Versioned(u64),
+}
+
+/// Returns the content id in `name`, if that is an alias.
+pub(crate) fn parse_alias(name: &Name) -> Option<(u64, Alias)> {
+    let (content, _) = parse(&name.prefix(2))?;
+    let mut rest = name.components().skip(2);
+    match rest.next()? {
+        Component { kind: Component::KEYWORD, value: b"metadata" } => {
+            Some((content, Alias::Metadata))
+        }
+        Component { kind: Component::VERSION, value: [VERSION] } => {
+            Some((content, Alias::Versioned(rest.next().map_or(Some(0), |it| it.segment())?)))
+        }
+        _ => None,
+    }
+}
+
+/// The content that any of its names is about.
+#[inline]
+pub(crate) fn content_of(name: &Name) -> Option<u64> {
+    parse(name).map(|(content, _)| content).or_else(|| Some(parse_alias(name)?.0))
+}
+
+/// The metadata packet for a name that [`parse_alias`] takes for one. It names the versioned content.
+pub(crate) fn metadata(name: &Name, freshness: Span) -> Data {
+    let (version, mut content) = (VERSION.into(), Vec::new());
+    tlv::put(&mut content, tlv::NAME, name.prefix(2).with_version(version).as_bytes());
+    // The question must be answered with fresh Data, and a packet without a period is never fresh.
+    let freshness_ms = Some((freshness.as_nanos() / 1_000_000).max(1));
+    let meta = MetaInfo { freshness_ms, ..MetaInfo::default() };
+    Data::new(&name.prefix(3).with_version(version).with_segment(0), &meta, &content)
 }
 
 /// The number of segments in a content of `size` bytes. An empty content has one segment.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{
     hop::Hop,
     marking::{MARKS_SET, Marker},
-    naming,
+    naming::{self, Alias},
     queued::QueuedData,
     steering::{ADVERT_TIMER, Beacon, PERIOD_TIMER, SteeringConfig},
 };
@@ -167,14 +167,26 @@ impl Origin {
 
     /// Makes the segment that an Interest asks for, and returns it with the length of its payload.
     fn produce(&mut self, interest: &Interest, context: &Context) -> Option<(Data, u64)> {
-        let (content, segment) = naming::parse(&interest.name)?;
-        let size = context.catalog().size_of(content)?;
-        let range = naming::segment_range(size, segment.unwrap_or(0))?;
-        let bytes = context.catalog().bytes(content, range).map_err(|it| context.abort(it)).ok()?;
-        let name = match segment {
-            Some(_) => interest.name.prefix(3),
-            None => interest.name.with_segment(0),
+        let asked = &interest.name;
+        let (content, segment, name) = match naming::parse(asked) {
+            Some((content, Some(segment))) => (content, segment, asked.prefix(3)),
+            Some((content, None)) => (content, 0, asked.with_segment(0)),
+            None => match naming::parse_alias(asked)? {
+                (content, Alias::Versioned(segment)) => {
+                    (content, segment, asked.prefix(3).with_segment(segment))
+                }
+                (content, Alias::Metadata) => {
+                    let data = context
+                        .catalog()
+                        .size_of(content)
+                        .map(|_| naming::metadata(asked, self.config.freshness));
+                    return data.filter(|data| interest.matches(data)).map(|data| (data, 0));
+                }
+            },
         };
+        let size = context.catalog().size_of(content)?;
+        let range = naming::segment_range(size, segment)?;
+        let bytes = context.catalog().bytes(content, range).map_err(|it| context.abort(it)).ok()?;
         let (meta, length) = (naming::meta(size, self.config.freshness), bytes.len() as u64);
         let data = Data::with_known_digest(&name, &meta, &bytes, self.digests.remove(&name));
         if !interest.matches(&data) {

@@ -1,6 +1,6 @@
 //! Data packets.
 
-use std::sync::OnceLock;
+use std::{ops::Range, sync::OnceLock};
 
 use bytes::Bytes;
 use sha2::{Digest, Sha256};
@@ -19,6 +19,8 @@ use crate::{
     wire::{Frame, WireError},
 };
 
+/// An application may put elements of these types in MetaInfo.
+const APPLICATION_TYPES: Range<u64> = 128..253;
 const CHECKED: &str = "the packet was checked when it was decoded";
 
 /// What a Data packet says about its content.
@@ -50,9 +52,10 @@ impl MetaInfo {
     #[inline]
     fn decode<'a>(element: &Element<'a>) -> Result<(Self, Option<Element<'a>>), WireError> {
         let (mut reader, mut meta, mut last) = (element.children(), Self::default(), None);
-        while let Some(field) =
-            reader.next_in_order(&[CONTENT_TYPE, FRESHNESS_PERIOD, FINAL_BLOCK_ID])?
-        {
+        while let Some(field) = reader.next_in_order_skipping(
+            &[CONTENT_TYPE, FRESHNESS_PERIOD, FINAL_BLOCK_ID],
+            APPLICATION_TYPES,
+        )? {
             match field.kind {
                 CONTENT_TYPE => meta.content_type = Some(field.integer("ContentType")?),
                 FRESHNESS_PERIOD => meta.freshness_ms = Some(field.integer("FreshnessPeriod")?),

@@ -13,6 +13,9 @@ use crate::{units::Span, wire::WireError};
 const CAN_BE_PREFIX: u64 = 33;
 const MUST_BE_FRESH: u64 = 18;
 const FORWARDING_HINT: u64 = 30;
+/// Before 2021, a ForwardingHint held each name in a Delegation, after a Preference.
+const DELEGATION: u64 = 31;
+const PREFERENCE: u64 = 30;
 const LIFETIME: u64 = 12;
 const HOP_LIMIT: u64 = 34;
 const PARAMETERS: u64 = 36;
@@ -220,10 +223,18 @@ fn flag(field: &Element, what: &str) -> Result<bool, WireError> {
 fn hint(field: &Element) -> Result<Vec<Name>, WireError> {
     let (mut reader, mut names) = (field.children(), Vec::new());
     while let Some(element) = reader.next()? {
-        if element.kind != tlv::NAME {
-            return Err(element.error("a ForwardingHint holds only names"));
+        match element.kind {
+            tlv::NAME => names.push(Name::decode(&element)?),
+            DELEGATION => {
+                let mut fields = element.children();
+                fields.first(PREFERENCE, "Preference")?;
+                names.push(Name::decode(&fields.first(tlv::NAME, "Name")?)?);
+            }
+            kind if tlv::is_critical(kind) => {
+                return Err(element.error("a ForwardingHint holds only names"));
+            }
+            _ => {}
         }
-        names.push(Name::decode(&element)?);
     }
     Ok(names)
 }

@@ -65,7 +65,7 @@ pub(crate) fn example(kind: &str) -> Option<Object> {
         "sequence": 0, "fragment_index": 0, "fragment_count": 0, "pit_token_hex": "",
         "nack_reason": 0, "no_cache": false, "congestion_mark": 0, "cache_hit": 0, "distance": 0,
         "cache_mix": [], "preference": [], "sideways": false, "check": false, "heartbeat": [],
-        "group": 0, "server": 0, "padding": 0,
+        "group": 0, "server": 0, "labels_hex": "", "padding": 0,
     });
     [own, link].into_iter().for_each(|part| add(&mut object, part));
     Some(object)
@@ -124,6 +124,7 @@ pub(crate) fn describe(packet: &Packet) -> Object {
         "heartbeat": steering.heartbeat,
         "group": headers.group,
         "server": headers.server,
+        "labels_hex": headers.labels.as_ref().map(hex::encode),
         "padding": headers.padding,
     });
     for part in parts.into_iter().chain([link]) {
@@ -233,6 +234,7 @@ impl Fields {
             steering: None,
             group: self.take("group")?,
             server: self.take("server")?,
+            labels: self.hex("labels_hex")?,
             padding: self.take("padding")?,
         };
         Ok(headers.steered(steering))

@@ -24,6 +24,7 @@ const CONGESTION_MARK: u64 = 832;
 const CACHE_HIT: u64 = 900;
 const GROUP: u64 = 928;
 const SERVER: u64 = 932;
+const LABELS: u64 = 936;
 const PADDING: u64 = 956;
 
 /// The negative acknowledgement (Nack) header, which marks the enclosed Interest as refused.
@@ -69,6 +70,8 @@ pub struct Headers {
     pub(crate) group: Option<u64>,
     /// The serving satellite's position in the topology, on Data from a satellite's cache.
     pub(crate) server: Option<u64>,
+    /// What the placements of the routers on the way say of themselves, in 8 bytes each.
+    pub(crate) labels: Option<Bytes>,
     /// The number of zero bytes that pad the frame to a set length.
     pub(crate) padding: Option<u16>,
 }
@@ -314,6 +317,7 @@ impl Headers {
         self.steering.iter().for_each(|steering| steering.put(out));
         self.group.inspect(|group| tlv::put_integer(out, GROUP, *group));
         self.server.inspect(|server| tlv::put_integer(out, SERVER, *server));
+        self.labels.iter().for_each(|labels| tlv::put(out, LABELS, labels));
         if let Some(padding) = self.padding {
             tlv::put(out, PADDING, &vec![0; padding.into()]);
         }
@@ -329,7 +333,7 @@ impl Headers {
                 return Err(field.error("Fragment must be the last field of a link packet"));
             }
             let is_known = || {
-                [NACK, CACHE_POLICY, CONGESTION_MARK, CACHE_HIT, GROUP, SERVER, PADDING]
+                [NACK, CACHE_POLICY, CONGESTION_MARK, CACHE_HIT, GROUP, SERVER, LABELS, PADDING]
                     .contains(&kind)
                     || steering::KINDS.contains(&kind)
             };
@@ -379,6 +383,7 @@ impl Headers {
             CACHE_HIT => self.cache_hit = Some(field.integer("CacheHit")?),
             GROUP => self.group = Some(field.integer("Group")?),
             SERVER => self.server = Some(field.integer("Server")?),
+            LABELS => self.labels = Some(field.share()),
             PADDING => self.padding = field.value.len().try_into().ok(),
             kind if steering::KINDS.contains(&kind) => {
                 self.steering.get_or_insert_default().read(&field)?

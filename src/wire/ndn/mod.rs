@@ -6,6 +6,7 @@
 
 pub(crate) mod control;
 mod data;
+pub(crate) mod face_fields;
 mod fast_decode;
 mod fragments;
 mod interest;

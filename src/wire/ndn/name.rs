@@ -30,6 +30,10 @@ impl Component<'_> {
     pub const GENERIC: u16 = 8;
     /// The type of a component that holds a segment number.
     pub const SEGMENT: u16 = 50;
+    /// The type of a component that holds a version number.
+    pub const VERSION: u16 = 54;
+    /// The type of a component that holds a well-known word, such as `metadata`.
+    pub const KEYWORD: u16 = 32;
 
     /// The number in a segment component.
     pub fn segment(&self) -> Option<u64> {
@@ -158,6 +162,11 @@ impl Name {
         self.extended(4, |bytes| {
             tlv::put_integer(bytes, Component::SEGMENT.into(), segment);
         })
+    }
+
+    /// Returns this name with a version number appended.
+    pub fn with_version(&self, version: u64) -> Self {
+        self.extended(10, |bytes| tlv::put_integer(bytes, Component::VERSION.into(), version))
     }
 
     /// Returns this name with an implicit digest or a parameters digest appended.

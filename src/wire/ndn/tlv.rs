@@ -1,5 +1,7 @@
 //! The type-length-value (TLV) encoding that every NDN packet uses.
 
+use std::ops::Range;
+
 use bytes::Bytes;
 
 use crate::wire::WireError;
@@ -71,6 +73,11 @@ pub(crate) fn integer(bytes: &[u8]) -> Option<u64> {
     matches!(bytes.len(), 1 | 2 | 4 | 8).then(|| big_endian(bytes))
 }
 
+/// Whether a decoder that does not know this type must refuse the packet.
+pub(super) fn is_critical(kind: u64) -> bool {
+    kind < 32 || kind % 2 == 1
+}
+
 fn big_endian(bytes: &[u8]) -> u64 {
     (bytes.iter()).fold(0, |number, byte| number << 8 | u64::from(*byte))
 }
@@ -99,6 +106,15 @@ pub(crate) fn read_number(
         return Err(WireError::new(base + start, cause));
     }
     Ok(number)
+}
+
+/// Like [`read_number`], but also takes a number that is not in its shortest form. `None` means that
+/// the bytes end too soon.
+pub(crate) fn read_any_number(bytes: &[u8], position: &mut usize) -> Option<u64> {
+    let (first, start) = (*bytes.get(*position)?, *position + 1);
+    let width = first.checked_sub(0xFD).map_or(0, |marker| 2 << marker);
+    *position = start + width;
+    Some(if width == 0 { first.into() } else { big_endian(bytes.get(start..*position)?) })
 }
 
 /// Reads the type and length at `*position`, and checks that the value is all there.
@@ -183,6 +199,16 @@ impl<'a> Reader<'a> {
         &mut self,
         order: &[u64],
     ) -> Result<Option<Element<'a>>, WireError> {
+        self.next_in_order_skipping(order, 0..0)
+    }
+
+    /// Like [`Self::next_in_order`], but the types in `skipped` are never critical.
+    #[inline]
+    pub(crate) fn next_in_order_skipping(
+        &mut self,
+        order: &[u64],
+        skipped: Range<u64>,
+    ) -> Result<Option<Element<'a>>, WireError> {
         while let Some(element) = self.next()? {
             let kind = element.kind;
             let fault = match order.iter().position(|known| *known == kind) {
@@ -193,7 +219,7 @@ impl<'a> Reader<'a> {
                 Some(_) => "repeated or out of order",
                 None => "unknown here",
             };
-            if kind < 32 || kind % 2 == 1 {
+            if is_critical(kind) && !skipped.contains(&kind) {
                 return Err(element.error(format!("critical type {kind} is {fault}")));
             }
         }

@@ -1,11 +1,11 @@
 //! The interface between a forwarder and the node that runs it: a router, a satellite or a gateway.
 
 use bytes::Bytes;
-use smallvec::SmallVec;
 
 use super::Hop;
 use crate::{
     link::SendQueue,
+    systems::ndn::strategy::{Labels, Upstreams},
     wire::{
         Frame,
         ndn::{Data, Headers, Name},
@@ -20,28 +20,44 @@ pub(super) const FROM_UPSTREAM_CACHE: u64 = 2;
 /// on.
 pub(crate) const FROM_SATELLITE: u64 = 3;
 
-/// The longest Data that leaves room for link headers within NDN's limit of 8,800 bytes.
+/// The longest packet that leaves room for link headers within NDN's limit of 8,800 bytes.
 const MAX_MARKED_LEN: usize = 8_700;
 
 /// The link headers of Data that travel on from hop to hop.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub(crate) struct DataTags {
     pub(crate) cache_hit: Option<u64>,
     pub(crate) congestion_mark: Option<u64>,
+    pub(crate) labels: Labels,
 }
 
 impl DataTags {
     pub(crate) fn of(headers: &Headers) -> Self {
-        Self { cache_hit: headers.cache_hit, congestion_mark: headers.congestion_mark }
+        let Headers { cache_hit, congestion_mark, .. } = *headers;
+        Self { cache_hit, congestion_mark, labels: Labels(headers.labels.clone()) }
     }
 
     /// Returns `headers` with these tags.
     pub(crate) fn onto(self, headers: Headers) -> Headers {
-        Headers { cache_hit: self.cache_hit, congestion_mark: self.congestion_mark, ..headers }
+        let Self { cache_hit, congestion_mark, labels } = self;
+        Headers { cache_hit, congestion_mark, labels: labels.0, ..headers }
     }
 }
 
-pub(crate) type Hops = SmallVec<[Hop; 4]>;
+/// The link headers of an Interest that travel on from hop to hop.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct InterestTags {
+    pub(crate) congestion_mark: Option<u64>,
+    pub(crate) labels: Labels,
+}
+
+impl InterestTags {
+    /// Returns `headers` with the tags that this hop gets.
+    pub(super) fn onto(&self, hop: Hop, headers: Headers) -> Headers {
+        let labels = self.labels.0.clone().filter(|_| hop.is_emulated());
+        Headers { congestion_mark: self.congestion_mark, labels, ..headers }
+    }
+}
 
 /// The events that a forwarder counts.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -66,8 +82,14 @@ pub(crate) trait ForwarderEnv {
 
     /// Forwards the Interest for `name`. `bare` holds it in the frame's head, without link headers.
     #[inline]
-    fn send_interest(&mut self, hop: Hop, _name: &Name, bare: &Frame) {
-        self.send(hop, bare.clone());
+    fn send_interest(&mut self, hop: Hop, _name: &Name, bare: &Frame, tags: &InterestTags) {
+        let is_bare = tags.congestion_mark.is_none() && tags.labels.0.is_none();
+        match is_bare || bare.len() > MAX_MARKED_LEN {
+            true => self.send(hop, bare.clone()),
+            false => {
+                self.send(hop, tags.onto(hop, Headers::default()).around_bytes(&bare.to_bytes()))
+            }
+        }
     }
 
     #[inline]
@@ -86,11 +108,11 @@ pub(crate) trait ForwarderEnv {
     }
 
     /// The next hops for a name in the forwarding information base (FIB), best first.
-    fn next_hops(&mut self, name: &Name) -> Hops;
+    fn next_hops(&mut self, name: &Name) -> Upstreams;
 
     /// The hops to try for a name that has no route, since a cache may lie that way.
-    fn default_hops(&mut self, _name: &Name) -> Hops {
-        Hops::new()
+    fn default_hops(&mut self, _name: &Name) -> Upstreams {
+        Upstreams::new()
     }
 
     /// Whether the hop is a router, rather than an end of the path.
@@ -98,7 +120,7 @@ pub(crate) trait ForwarderEnv {
     fn count(&mut self, stat: Stat);
 }
 
-/// Encodes Data for one hop. Outside programs do not get cachemu's own CacheHit header, which could
+/// Encodes Data for one hop. Outside programs do not get cachemu's own headers, which could
 /// take a packet over their size limit.
 #[inline]
 pub(super) fn data_frame(
@@ -108,7 +130,7 @@ pub(super) fn data_frame(
     mut tags: DataTags,
 ) -> Frame {
     if !hop.is_emulated() {
-        tags.cache_hit = None;
+        (tags.cache_hit, tags.labels) = Default::default();
         tags.congestion_mark.take_if(|_| data.wire().len() > MAX_MARKED_LEN);
     }
     if pit_token.is_none() && tags == DataTags::default() {

@@ -3,9 +3,13 @@
 
 mod dead_nonces;
 mod env;
+mod faces;
 mod forwarder;
 mod in_records;
+mod interest_pipeline;
+mod management;
 mod pit;
+mod reply_pipeline;
 mod rib;
 mod router_env;
 mod settings;
@@ -17,13 +21,15 @@ mod tests;
 
 use std::{collections::BTreeMap, sync::Arc};
 
+use bytes::Bytes;
 use serde_json::Value;
 
-use env::data_frame;
-pub(crate) use env::{DataTags, FROM_OWN_CACHE, FROM_SATELLITE, ForwarderEnv, Hops, Stat};
+pub(crate) use env::{DataTags, FROM_OWN_CACHE, FROM_SATELLITE, ForwarderEnv, InterestTags, Stat};
+use faces::{FaceTable, is_bare_interest};
 pub(crate) use forwarder::Forwarder;
 use forwarder::is_localhost;
-use rib::Rib;
+use management::{Effect, Managed, Management, Outcome};
+use rib::{CHILD_INHERIT, Rib, Route, STATIC};
 use router_env::RouterEnv;
 use settings::Config;
 pub(crate) use settings::{ForwarderConfig, Meter};
@@ -36,16 +42,22 @@ use super::{
     steering::{ADVERT_TIMER, Arrival, PERIOD_TIMER, RELAY_TIMER, RouterStrategy},
 };
 use crate::{
-    engine::{Behaviour, Context, Event, Setup},
+    engine::{Behaviour, Context, Event, Face, Setup},
     input::InputError,
     link::Addressed,
     systems::alarm::Alarm,
-    units::Time,
+    units::{Span, Time},
     wire::{
         Envelope, Frame,
-        ndn::{Body, Data, Interest, Packet, Reassembler, tlv},
+        ndn::{
+            Body, Data, Interest, Packet, Reassembler,
+            face_fields::{self, FaceFields},
+        },
     },
 };
+
+/// A greater cost counts as this one in the routing view, so that no sum overflows.
+const MAX_ANNOUNCED_COST: u64 = u32::MAX as u64;
 
 pub(crate) fn configure(setup: &mut Setup<'_>) -> Result<Behaviour, InputError> {
     configure_metered(setup, None)
@@ -65,13 +77,19 @@ async fn run(mut context: Context, config: Arc<Config>) {
     let mut router = Router {
         config: &config,
         forwarder: config.core.build(&context),
-        rib: Rib { allows_remote: config.remote_registration, ..Rib::default() },
+        rib: Rib::default(),
+        faces: config
+            .has_faces
+            .then(|| FaceTable::new(context.ports().len(), config.dials.len()).into()),
+        management: Management::default(),
+        started: context.now(),
         reassemblers: BTreeMap::new(),
         alarm: Alarm::new(0),
         strategy: config.steering.clone().map(|(steering_config, counters)| {
             RouterStrategy::new(&context, steering_config, counters).into()
         }),
     };
+    router.add_dialled_routes(&context);
     loop {
         let event = context.next_showing(|context| router.show(context)).await;
         if let (Some(meter), Event::Frame { port, frame }) = (&config.meter, &event)
@@ -81,7 +99,7 @@ async fn run(mut context: Context, config: Arc<Config>) {
             context.add(meter.bytes, frame.len() as u64);
         }
         match event {
-            Event::Frame { port, frame } if router.strategy.is_none() => {
+            Event::Frame { port, frame } if router.strategy.is_none() && !config.has_faces => {
                 router.handle_link_frame(&context, Hop::Link(port), frame)
             }
             Event::Frame { port, frame } => router.handle_frame(&context, Hop::Link(port), frame),
@@ -91,11 +109,7 @@ async fn run(mut context: Context, config: Arc<Config>) {
             Event::FaceFrame { face, frame } => {
                 router.handle_frame(&context, Hop::Program(face), frame)
             }
-            Event::FaceClosed(face) => {
-                router.reassemblers.remove(&Hop::Program(face));
-                router.rib.close(face);
-                router.announce_routes(&context);
-            }
+            Event::FaceClosed(face) => router.forget_face(&context, face),
             Event::Corrupt(corruption) => router.forwarder.store.corrupt(&context, &corruption),
             Event::Timer(0) => router.handle_alarm(&context),
             other => router.handle_steering_event(&context, &other),
@@ -108,6 +122,9 @@ struct Router<'a> {
     config: &'a Config,
     forwarder: Forwarder,
     rib: Rib,
+    faces: Option<Box<FaceTable>>,
+    management: Management,
+    started: Time,
     reassemblers: BTreeMap<Hop, Reassembler>,
     /// Fires for the next sweep of the pending Interest table, or when the next route expires.
     alarm: Alarm,
@@ -124,10 +141,21 @@ impl Router<'_> {
     #[inline]
     fn handle_link_frame(&mut self, context: &Context, from: Hop, mut frame: Frame) {
         let now = context.now();
-        let env = &mut RouterEnv { context, config: self.config, rib: &self.rib };
+        let env = &mut RouterEnv {
+            context,
+            config: self.config,
+            rib: &self.rib,
+            faces: self.faces.as_deref_mut(),
+        };
         if frame.body().is_empty() {
             if let Some(interest) = Interest::decode_fast(frame.head()) {
-                self.forwarder.handle_interest(now, from, interest, None, Some(frame), env);
+                self.forwarder.handle_interest(
+                    now,
+                    (from, None),
+                    (interest, InterestTags::default()),
+                    Some(frame),
+                    env,
+                );
                 return self.schedule_sweep(context, now);
             }
         } else if !self.config.core.verify {
@@ -160,40 +188,101 @@ impl Router<'_> {
             return self.handle_steered(context, from, Addressed::Me, frame);
         }
         let Some(packet) = self.admit(context, from, &frame) else { return };
-        let bare = (frame.head().first() == Some(&(tlv::INTEREST as u8))
-            && frame.body().is_empty())
-        .then_some(frame);
-        let env = &mut RouterEnv { context, config: self.config, rib: &self.rib };
+        let bare = Some(frame).filter(is_bare_interest);
+        let env = &mut RouterEnv {
+            context,
+            config: self.config,
+            rib: &self.rib,
+            faces: self.faces.as_deref_mut(),
+        };
         self.forwarder.handle(context.now(), from, packet, bare, env);
         self.schedule_sweep(context, context.now());
     }
 
-    /// Decodes a frame, and returns its packet if that is complete, valid, and not a management
-    /// command for this router.
+    /// Decodes a frame, and returns its packet if that is complete, valid, and not for this router's
+    /// management.
     fn admit(&mut self, context: &Context, from: Hop, frame: &Frame) -> Option<Packet> {
+        self.faces.iter_mut().for_each(|faces| faces.on_frame(from, frame));
+        let fields = if from.is_emulated() { FaceFields::default() } else { FaceFields::of(frame) };
+        fields
+            .tx_sequence
+            .inspect(|number| from.send(context, face_fields::acknowledgement(*number)));
         let now = context.now();
         let decoded = Packet::decode(frame).and_then(|packet| match packet.body {
             Body::Fragment(_) => self.reassemblers.entry(from).or_default().handle(now, packet),
             _ => Ok(Some(packet)),
         });
-        let packet = decoded.inspect_err(|error| from.reject(context, error)).ok()??;
+        let mut packet = decoded.inspect_err(|error| from.reject(context, error)).ok()??;
+        self.faces.iter_mut().for_each(|faces| faces.on_packet(from, &packet));
+        packet.headers.labels.take_if(|_| !from.is_emulated());
         match (&packet.body, from) {
             (Body::Data(data), _) if self.config.core.verify && data.has_wrong_digest() => {
                 from.reject(context, &"Data with a wrong digest");
                 None
             }
             (Body::Interest(interest), Hop::Program(face)) if packet.headers.nack.is_none() => {
-                let Some(answer) = self.rib.command(now, face, interest) else {
-                    return Some(packet);
-                };
-                let frame =
-                    data_frame(&answer, from, packet.headers.pit_token, DataTags::default());
-                context.send_to_face(face, frame);
-                self.announce_routes(context);
-                None
+                let faces = self.faces.as_mut()?;
+                if let Some(id) = fields.next_hop {
+                    // The Interest is dropped if its face may not name a next hop, or there is no such hop.
+                    faces.named_next_hop =
+                        Some(faces.find(id).filter(|_| faces.has_local_fields(from))?);
+                }
+                (!self.manage(context, face, interest, &packet.headers.pit_token)).then_some(packet)
             }
             _ => Some(packet),
         }
+    }
+
+    /// Handles an Interest if it is for the router's management, and returns whether it was.
+    fn manage(
+        &mut self,
+        context: &Context,
+        face: Face,
+        interest: &Interest,
+        token: &Option<Bytes>,
+    ) -> bool {
+        let Self { config, forwarder, rib, faces: Some(faces), started, .. } = self else {
+            return false;
+        };
+        let mut managed = Managed { context, config, forwarder, rib, faces, started: *started };
+        let (answer, effect) = match self.management.handle(&mut managed, face, interest) {
+            Outcome::Other => return false,
+            Outcome::Ignored => return true,
+            Outcome::Answered(answer, effect) => (answer, effect),
+        };
+        (faces.arrival, faces.named_next_hop) = (None, None);
+        let (hop, env) =
+            (Hop::Program(face), &mut RouterEnv { context, config, rib, faces: Some(faces) });
+        env.send_data(hop, &answer, token.clone(), DataTags::default());
+        match effect {
+            Some(Effect::NewRoute(hop)) => forwarder.on_new_route(context.now(), hop, env),
+            Some(Effect::Close(face)) => {
+                context.close_face(face);
+                self.forget_face(context, face);
+            }
+            None => {}
+        }
+        self.announce_routes(context);
+        true
+    }
+
+    fn add_dialled_routes(&mut self, context: &Context) {
+        for (index, dial) in self.config.dials.iter().enumerate() {
+            let (hop, cost) = (Hop::Program(Face::dialled(index)), dial.cost);
+            let route =
+                Route { hop, origin: STATIC, cost, flags: CHILD_INHERIT, expiry: Time::NEVER };
+            dial.prefixes.iter().for_each(|prefix| _ = self.rib.add(prefix, route.clone()));
+        }
+        self.announce_routes(context);
+    }
+
+    fn forget_face(&mut self, context: &Context, face: Face) {
+        let hop = Hop::Program(face);
+        self.reassemblers.remove(&hop);
+        self.faces.iter_mut().for_each(|faces| _ = faces.states.remove(&hop));
+        self.forwarder.forget(hop);
+        self.rib.remove(|_, route| route.hop == hop);
+        self.announce_routes(context);
     }
 
     /// Handles a frame in a router that uses steering. A frame for another station only updates
@@ -219,7 +308,12 @@ impl Router<'_> {
         if addressed != Addressed::Other {
             let arrival = Arrival { from, is_broadcast: addressed == Addressed::All, steering };
             strategy.on_packet(context, &arrival, &packet);
-            let plain = RouterEnv { context, config: self.config, rib: &self.rib };
+            let plain = RouterEnv {
+                context,
+                config: self.config,
+                rib: &self.rib,
+                faces: self.faces.as_deref_mut(),
+            };
             self.forwarder.handle(
                 context.now(),
                 from,
@@ -247,17 +341,28 @@ impl Router<'_> {
     fn handle_alarm(&mut self, context: &Context) {
         let now = context.now();
         self.alarm.on_fired();
-        self.forwarder.sweep(now, &mut RouterEnv { context, config: self.config, rib: &self.rib });
+        self.forwarder.sweep(
+            now,
+            &mut RouterEnv {
+                context,
+                config: self.config,
+                rib: &self.rib,
+                faces: self.faces.as_deref_mut(),
+            },
+        );
         self.schedule_sweep(context, now);
-        self.rib.expire(now);
+        self.rib.remove(|_, route| route.expiry <= now);
         self.announce_routes(context);
     }
 
     fn announce_routes(&mut self, context: &Context) {
-        for (prefix, is_offered) in self.rib.changes.drain(..) {
-            tracing::info!("{} {prefix:#}", if is_offered { "registered" } else { "withdrew" });
+        for (prefix, cost) in self.rib.changes.drain(..) {
+            tracing::info!("{} {prefix:#}", if cost.is_some() { "registered" } else { "withdrew" });
             if !is_localhost(&prefix) {
-                context.set_route(&prefix, is_offered);
+                context.set_route(
+                    &prefix,
+                    cost.map(|cost| Span::from_millis(cost.min(MAX_ANNOUNCED_COST))),
+                );
             }
         }
         self.alarm.wake_by(context, self.rib.next_expiry());

@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 
 use super::{Hop, in_records::InRecords};
 use crate::{
+    systems::ndn::strategy::Labels,
     units::{Span, Time},
     wire::ndn::{Data, Interest, Nack, Name},
 };
@@ -19,6 +20,8 @@ pub(super) struct OutRecord {
     pub(super) nonce: u32,
     pub(super) sent: Time,
     pub(super) expiry: Time,
+    /// How long a multicast strategy holds back a retransmission to this upstream.
+    pub(super) suppression: Span,
     pub(super) nack: Option<Nack>,
 }
 
@@ -36,6 +39,8 @@ pub(super) struct Entry {
     pub(super) suppression: Span,
     /// Whether any of the waiting Interests allows its Data to be cached.
     pub(super) is_own: bool,
+    /// The labels that the first Interest has brought.
+    pub(super) labels: Labels,
 }
 
 impl Entry {
@@ -117,6 +122,15 @@ impl Pit {
         self.has_digests =
             self.has_digests && self.entries().any(|(name, _)| name.ends_with_digest());
         (expired, self.entries().map(|(_, entry)| entry.expiry()).min())
+    }
+
+    /// Changes every entry, and keeps those for which `change` returns true.
+    pub(super) fn retain(&mut self, mut change: impl FnMut(&mut Entry) -> bool) {
+        self.tables.iter_mut().for_each(|table| table.retain(|_, entry| change(entry)));
+    }
+
+    pub(super) fn entries_mut(&mut self) -> impl Iterator<Item = (&Name, &mut Entry)> {
+        self.tables.iter_mut().flatten().map(|(name, entry)| (name, &mut **entry))
     }
 
     /// Iterates over all entries, in no particular order.

@@ -1,14 +1,18 @@
 //! The forwarder's environment in a plain router: its links, its routes and its counters.
 
 use super::{
-    env::{ForwarderEnv, Hops, Stat},
-    rib::Rib,
+    env::{ForwarderEnv, Stat},
+    faces::FaceTable,
+    rib::{Match, Rib},
     settings::Config,
 };
 use crate::{
-    engine::{Context, Face, NextHop},
+    engine::{Context, NextHop},
     link::SendQueue,
-    systems::ndn::hop::Hop,
+    systems::ndn::{
+        hop::Hop,
+        strategy::{Upstream, Upstreams},
+    },
     wire::{Frame, ndn::Name},
 };
 
@@ -16,37 +20,60 @@ pub(super) struct RouterEnv<'a> {
     pub(super) context: &'a Context,
     pub(super) config: &'a Config,
     pub(super) rib: &'a Rib,
+    /// Only a router that programs can connect to has this.
+    pub(super) faces: Option<&'a mut FaceTable>,
+}
+
+/// The cost of a route from the routing view, which is its distance in milliseconds, rounded up.
+#[inline]
+pub(super) fn link_cost(hop: &NextHop) -> u64 {
+    hop.distance.as_nanos().div_ceil(1_000_000)
+}
+
+/// The next hops for a name, best first. Of the router's own routes and those of the routing view, the
+/// ones for the longer prefix come first. For the same prefix, the cost decides.
+#[inline]
+pub(super) fn fib_entry(context: &Context, rib: &Rib, name: &Name) -> Upstreams {
+    let learnt = context.next_hops(name);
+    let link = |hop: &NextHop| Upstream::new(Hop::Link(hop.port), link_cost(hop));
+    if rib.prefixes.is_empty() {
+        return learnt.iter().map(link).collect();
+    }
+    let Match { upstreams: own, longest, shortest } = rib.matches(name);
+    let learnt = learnt.iter().filter(|hop| hop.prefix_len >= shortest);
+    let all = own
+        .into_iter()
+        .map(|it| (longest, it))
+        .chain(learnt.map(|hop| (hop.prefix_len, link(hop))));
+    let mut all = Vec::from_iter(all);
+    all.sort_by_key(|(length, upstream)| (std::cmp::Reverse(*length), upstream.cost));
+    let mut upstreams = Upstreams::new();
+    for (_, upstream) in all {
+        upstreams.extend(upstreams.iter().all(|it| it.hop != upstream.hop).then_some(upstream));
+    }
+    upstreams
 }
 
 impl ForwarderEnv for RouterEnv<'_> {
     #[inline]
-    fn send(&mut self, hop: Hop, frame: Frame) {
+    fn send(&mut self, hop: Hop, mut frame: Frame) {
+        if let Some(faces) = &mut self.faces {
+            frame = faces.on_send(hop, frame);
+        }
         hop.send(self.context, frame);
     }
 
-    /// Longer prefixes come first. For one prefix, programs on this router come before other
-    /// routers.
-    fn next_hops(&mut self, name: &Name) -> Hops {
-        let remote = self.context.next_hops(name);
-        let link = |hop: &NextHop| Hop::Link(hop.port);
-        if self.rib.prefixes.is_empty() {
-            return remote.iter().map(link).collect();
+    #[inline]
+    fn next_hops(&mut self, name: &Name) -> Upstreams {
+        match self.faces.as_ref().and_then(|faces| faces.named_next_hop) {
+            Some(hop) => Upstreams::from_slice(&[Upstream::new(hop, 0)]),
+            None => fib_entry(self.context, self.rib, name),
         }
-        let (local, shortest) = self.rib.matches(name);
-        let links = remote.iter().filter(|hop| hop.prefix_len >= shortest).map(link);
-        let (before, after) = local.split_at(local.partition_point(|(length, _)| {
-            remote.first().is_none_or(|hop| *length >= hop.prefix_len)
-        }));
-        let program = |(_, face): &(usize, Face)| Hop::Program(*face);
-        let mut hops = Hops::new();
-        for hop in before.iter().map(program).chain(links).chain(after.iter().map(program)) {
-            hops.extend((!hops.contains(&hop)).then_some(hop));
-        }
-        hops
     }
 
-    fn default_hops(&mut self, name: &Name) -> Hops {
-        self.context.default_ports(name).iter().copied().map(Hop::Link).collect()
+    fn default_hops(&mut self, name: &Name) -> Upstreams {
+        let ports = self.context.default_ports(name);
+        ports.iter().map(|port| Upstream::new(Hop::Link(*port), u64::MAX)).collect()
     }
 
     #[inline]
@@ -54,6 +81,7 @@ impl ForwarderEnv for RouterEnv<'_> {
         hop.send_queue(self.context)
     }
 
+    #[inline]
     fn is_router(&self, hop: Hop) -> bool {
         hop.node(self.context).is_some_and(|node| self.context.forwards(node))
     }

@@ -2,21 +2,18 @@
 
 use std::sync::Arc;
 
-use super::{
-    env::Stat,
-    forwarder::{Forwarder, Forwarding, Placement, Rules},
-    store::ContentStore,
-};
+use super::{env::Stat, forwarder::Forwarder, store::ContentStore};
 use crate::{
     cache::CacheConfig,
     engine::{Context, NodeId, Setup},
-    input::{FromSetting, InputError, Scalar, did_you_mean},
+    input::{Address, InputError},
     metrics::{Counter, Level},
     systems::ndn::{
         marking::MARKS_SET,
         steering::{SteeringConfig, SteeringCounters},
+        strategy::{ForwardingConfig, MakePlacement, read_placement},
     },
-    units::Probability,
+    topology::{Dial, read_dials},
 };
 
 /// The names of the counters, in the order of [`Stat`].
@@ -37,7 +34,9 @@ const COUNTERS: [&str; 11] = [
 /// The settings and metrics that every node with a forwarder has.
 pub(crate) struct ForwarderConfig {
     pub(super) cache: CacheConfig,
-    rules: Rules,
+    pub(super) forwarding: ForwardingConfig,
+    placement: MakePlacement,
+    pit_limit: usize,
     pub(super) verify: bool,
     counters: [Counter; COUNTERS.len()],
     pub(crate) pit_entries: Level,
@@ -53,36 +52,26 @@ pub(crate) struct Meter {
 pub(super) struct Config {
     pub(super) core: ForwarderConfig,
     pub(super) meter: Option<Meter>,
+    /// Whether outside programs can reach the router, or could in the run that it replays.
+    pub(super) has_faces: bool,
+    /// The addresses on which it listens, and the forwarders that it dials.
+    pub(super) channels: Vec<Address>,
+    pub(super) dials: Vec<Dial>,
     pub(super) remote_registration: bool,
     pub(super) steering: Option<(Arc<SteeringConfig>, SteeringCounters)>,
 }
 
-impl FromSetting for Placement {
-    fn from_setting(value: &Scalar) -> Result<Self, String> {
-        match value.to_string().to_lowercase().as_str() {
-            "everywhere" => Ok(Self::Chance(1.0)),
-            "down" => Ok(Self::Down),
-            word if word.starts_with(char::is_alphabetic) => Err(format!(
-                "`{value}` is no placement and no probability{}",
-                did_you_mean(word, ["everywhere", "down"])
-            )),
-            _ => Probability::from_setting(value).map(|chance| Self::Chance(chance.get())),
-        }
-    }
-}
-
 impl ForwarderConfig {
     pub(crate) fn read(setup: &mut Setup<'_>) -> Result<Self, InputError> {
+        Self::read_for(setup, false)
+    }
+
+    fn read_for(setup: &mut Setup<'_>, is_router: bool) -> Result<Self, InputError> {
         let (cache, settings) = (setup.cache()?, setup.settings());
-        let forwardings =
-            [("best-route", Forwarding::BestRoute), ("multicast", Forwarding::Multicast)];
-        let rules = Rules {
-            forwarding: settings
-                .choice("forwarding", &forwardings)?
-                .unwrap_or(Forwarding::BestRoute),
-            placement: settings.get_or("placement", Placement::Chance(1.0))?,
-            pit_limit: settings.within("pit_limit", 1..=100_000_000u64)?.unwrap_or(65_536) as usize,
-        };
+        let (forwarding, placement) =
+            (ForwardingConfig::read(setup)?, read_placement(setup, is_router)?);
+        let pit_limit =
+            settings.within("pit_limit", 1..=100_000_000u64)?.unwrap_or(65_536) as usize;
         let verify = settings.get_or("verify", false)?;
         setup.accept_corrupt();
         let metrics = setup.metrics();
@@ -91,13 +80,16 @@ impl ForwarderConfig {
             .map(|stat| counters[stat as usize]);
         metrics.ratio("ndn.cache_hit_ratio", hits, interests);
         metrics.ratio("ndn.references_per_item", hits, insertions);
-        Ok(Self { cache, rules, verify, counters, pit_entries: metrics.level("ndn.pit_entries") })
+        let pit_entries = metrics.level("ndn.pit_entries");
+        Ok(Self { cache, forwarding, placement, pit_limit, verify, counters, pit_entries })
     }
 
     pub(crate) fn build(&self, context: &Context) -> Forwarder {
         let mut store = ContentStore::new(self.cache.build(context.stream("cache")));
         store.verifies = self.verify;
-        Forwarder::new(self.rules, store, context.stream("forwarder"))
+        let choices =
+            (self.forwarding.build(context), (self.placement)(context, self.cache.capacity()));
+        Forwarder::new(store, self.pit_limit, choices, context.stream("forwarder"))
     }
 
     #[inline]
@@ -108,9 +100,13 @@ impl ForwarderConfig {
 
 impl Config {
     pub(super) fn read(setup: &mut Setup<'_>, meter: Option<Meter>) -> Result<Self, InputError> {
+        let settings = setup.settings();
         Ok(Self {
             meter,
-            core: ForwarderConfig::read(setup)?,
+            core: ForwarderConfig::read_for(setup, true)?,
+            has_faces: ["listen", "connect", "replay"].iter().any(|key| settings.contains(key)),
+            channels: settings.list("listen")?.unwrap_or_default(),
+            dials: read_dials(settings)?,
             remote_registration: setup.settings().get_or("remote_registration", false)?,
             steering: SteeringConfig::shared(setup)?
                 .map(|steering_config| (steering_config, SteeringCounters::declare(setup))),

@@ -24,9 +24,10 @@ pub(super) fn show(
     };
     let (cache, pit) = (&forwarder.store.cache, &forwarder.pit);
 
-    let registered = rib.prefixes.iter().map(|(prefix, routes)| {
-        (prefix.clone(), names(&mut routes.iter().map(|route| Hop::Program(route.face))))
-    });
+    let registered = rib
+        .prefixes
+        .iter()
+        .map(|(prefix, routes)| (prefix.clone(), names(&mut routes.iter().map(|route| route.hop))));
     let learnt = context
         .routes()
         .into_iter()
@@ -35,6 +36,10 @@ pub(super) fn show(
         .chain(learnt)
         .take(MAX_ROWS)
         .map(|(prefix, hops)| json!({"prefix": format!("{prefix:#}"), "next hops": hops}));
+
+    let strategies = forwarder.strategies.entries().take(MAX_ROWS);
+    let strategies = strategies
+        .map(|(prefix, kind)| json!({"prefix": format!("{prefix:#}"), "strategy": *kind.name}));
 
     let mut pending: Vec<_> = pit.entries().collect();
     pending.sort_unstable_by_key(|(name, _)| *name);
@@ -53,6 +58,7 @@ pub(super) fn show(
         "policy": config.core.cache.policy(),
         "capacity": cache.capacity().to_string(),
         "held": cache.len(),
+        "strategies": Vec::from_iter(strategies),
         "fib": fib.collect::<Vec<_>>(),
         "pit": pending.collect::<Vec<_>>(),
         "most asked for": stored.collect::<Vec<_>>(),

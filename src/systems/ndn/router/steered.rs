@@ -3,14 +3,15 @@
 use bytes::Bytes;
 
 use super::{
-    env::{DataTags, ForwarderEnv, Hops, Stat, data_frame},
+    env::{DataTags, ForwarderEnv, InterestTags, Stat, data_frame},
     router_env::RouterEnv,
 };
 use crate::{
     link::SendQueue,
     systems::ndn::{
-        hop::Hop,
+        hop::{Hop, Hops},
         steering::{Arrival, RouterStrategy},
+        strategy::{Upstream, Upstreams},
     },
     wire::{
         Frame,
@@ -33,11 +34,11 @@ impl ForwarderEnv for SteeredEnv<'_> {
         }
     }
 
-    fn send_interest(&mut self, hop: Hop, name: &Name, bare: &Frame) {
+    fn send_interest(&mut self, hop: Hop, name: &Name, bare: &Frame, tags: &InterestTags) {
         if !hop.is_emulated() {
-            return self.plain.send(hop, bare.clone());
+            return self.plain.send_interest(hop, name, bare, tags);
         }
-        let headers = self.strategy.interest_headers(&self.arrival, hop, name);
+        let headers = tags.onto(hop, self.strategy.interest_headers(&self.arrival, hop, name));
         self.plain.send(
             hop,
             headers
@@ -59,16 +60,17 @@ impl ForwarderEnv for SteeredEnv<'_> {
         );
     }
 
-    fn next_hops(&mut self, name: &Name) -> Hops {
-        let mut hops = self.plain.next_hops(name);
+    fn next_hops(&mut self, name: &Name) -> Upstreams {
+        let mut upstreams = self.plain.next_hops(name);
+        let hops = Hops::from_iter(upstreams.iter().map(|upstream| upstream.hop));
         if let Some(chosen) = self.strategy.choose(self.plain.context, &self.arrival, name, &hops) {
-            hops.retain(|hop| *hop != chosen);
-            hops.insert(0, chosen);
+            upstreams.retain(|upstream| upstream.hop != chosen);
+            upstreams.insert(0, Upstream::new(chosen, 0));
         }
-        hops
+        upstreams
     }
 
-    fn default_hops(&mut self, name: &Name) -> Hops {
+    fn default_hops(&mut self, name: &Name) -> Upstreams {
         self.plain.default_hops(name)
     }
 

@@ -7,7 +7,7 @@ use crate::{
     engine::{Context, Corruption},
     systems::ndn::{naming, nonce},
     units::Time,
-    wire::ndn::{Data, Interest, Name},
+    wire::ndn::{Data, Interest, MAX_PACKET_LEN, Name},
 };
 
 /// How a copy came into the store.
@@ -64,11 +64,23 @@ pub(crate) struct ContentStore {
     sorted: Option<BTreeSet<Name>>,
     /// Whether a packet's digest is checked before the packet is served.
     pub(super) verifies: bool,
+    /// Management can stop the store from taking Data in, and from answering with it.
+    pub(super) admits: bool,
+    pub(super) serves: bool,
+}
+
+fn sorted_names(cache: &Cache<Name, Stored>) -> BTreeSet<Name> {
+    cache.iter().map(|(name, _)| name.clone()).collect()
+}
+
+fn names_under<'a>(sorted: &'a BTreeSet<Name>, prefix: &'a Name) -> impl Iterator<Item = &'a Name> {
+    let from_there = sorted.range::<Name, _>((Bound::Included(prefix), Bound::Unbounded));
+    from_there.take_while(|name| prefix.is_prefix_of(name))
 }
 
 impl ContentStore {
     pub(super) fn new(cache: Cache<Name, Stored>) -> Self {
-        Self { cache, sorted: None, verifies: false }
+        Self { cache, sorted: None, verifies: false, admits: true, serves: true }
     }
 
     #[inline]
@@ -81,9 +93,24 @@ impl ContentStore {
     }
 
     /// Stores Data, and returns whether it is a new item. A second copy replaces the first and
-    /// renews its freshness.
-    pub(super) fn insert(&mut self, now: Time, data: Data, provenance: Provenance) -> bool {
-        let (name, size, count) = (data.name().clone(), data.wire().len() as u64, self.cache.len());
+    /// renews its freshness. But if other Data of the same name was asked for by its implicit digest,
+    /// it is stored beside the first, under its full name.
+    pub(super) fn insert(
+        &mut self,
+        now: Time,
+        data: Data,
+        provenance: Provenance,
+        has_digest: bool,
+    ) -> bool {
+        if !self.admits {
+            return false;
+        }
+        let is_other = |stored: &Stored| stored.data.wire() != data.wire();
+        let name = match has_digest && self.cache.peek(data.name()).is_some_and(is_other) {
+            true => data.full_name(),
+            false => data.name().clone(),
+        };
+        let (size, count) = (data.wire().len() as u64, self.cache.len());
         let (stored, mut evicted) = (
             Stored {
                 fresh_until: now + data.freshness(),
@@ -105,6 +132,34 @@ impl ContentStore {
             let _ = if is_held { sorted.insert(name) } else { sorted.remove(&name) };
         }
         self.cache.len() + evicted > count
+    }
+
+    /// A capacity in bytes counts as the packets of the greatest size that fit in it.
+    pub(super) fn capacity_in_packets(&self) -> u64 {
+        let capacity = self.cache.capacity();
+        capacity.limit() / capacity.weight_of(MAX_PACKET_LEN as u64)
+    }
+
+    /// Replaces the cache. The packets move over in the order of their eviction, so a smaller cache
+    /// keeps those that the old one would have kept longest.
+    pub(super) fn move_to(&mut self, cache: Cache<Name, Stored>) {
+        let mut old = std::mem::replace(&mut self.cache, cache);
+        while let Some((name, stored)) = old.evict() {
+            let size = stored.data.wire().len() as u64;
+            self.cache.insert(name, stored, size);
+        }
+        self.sorted = None;
+    }
+
+    /// Removes up to `limit` packets under a prefix. Returns their number, and whether more are left.
+    pub(super) fn erase(&mut self, prefix: &Name, limit: usize) -> (usize, bool) {
+        let sorted = self.sorted.get_or_insert_with(|| sorted_names(&self.cache));
+        let names = Vec::from_iter(names_under(sorted, prefix).take(limit + 1).cloned());
+        for name in names.iter().take(limit) {
+            self.cache.remove(name);
+            sorted.remove(name);
+        }
+        (names.len().min(limit), names.len() > limit)
     }
 
     /// Damages or repairs the packets that are meant, and tells the user how many there were.
@@ -135,7 +190,7 @@ impl ContentStore {
         interest: &Interest,
         refreshes: bool,
     ) -> Option<Found> {
-        let found = self.find_unverified(now, interest, refreshes)?;
+        let found = self.serves.then(|| self.find_unverified(now, interest, refreshes))??;
         if self.verifies && found.0.has_wrong_digest() {
             self.cache.remove(found.0.name());
             self.sorted.iter_mut().for_each(|sorted| _ = sorted.remove(found.0.name()));
@@ -166,16 +221,10 @@ impl ContentStore {
         let shortened;
         let name = if interest.name.ends_with_digest() {
             shortened = interest.name.prefix(interest.name.len() - 1);
-            Some(&shortened).filter(|name| satisfies(&self.cache, name))
+            [&shortened, &interest.name].into_iter().find(|name| satisfies(&self.cache, name))
         } else if interest.can_be_prefix {
-            let sorted = self
-                .sorted
-                .get_or_insert_with(|| self.cache.iter().map(|(name, _)| name.clone()).collect());
-            let from_there =
-                sorted.range::<Name, _>((Bound::Included(&interest.name), Bound::Unbounded));
-            from_there
-                .take_while(|name| interest.name.is_prefix_of(name))
-                .find(|name| satisfies(&self.cache, name))
+            let sorted = self.sorted.get_or_insert_with(|| sorted_names(&self.cache));
+            names_under(sorted, &interest.name).find(|name| satisfies(&self.cache, name))
         } else {
             Some(&interest.name).filter(|name| satisfies(&self.cache, name))
         };

@@ -1,11 +1,9 @@
-//! Tests of the forwarder and the routing information base (RIB) against the rules of the NDN
-//! Forwarding Daemon (NFD), without the engine.
+//! Tests of the forwarder against the rules of the NDN Forwarding Daemon (NFD), without the engine.
 
 use super::{
     Hop,
-    env::{ForwarderEnv, Hops, Stat},
-    forwarder::{Forwarder, Forwarding, Placement, Rules},
-    rib::Rib,
+    env::{ForwarderEnv, Stat},
+    forwarder::Forwarder,
     store::ContentStore,
 };
 use crate::{
@@ -13,10 +11,11 @@ use crate::{
     engine::{Face, Port},
     link::SendQueue,
     random::Random,
+    systems::ndn::strategy::{Everywhere, ForwardingKind, StrategyTable, Upstream, Upstreams},
     units::{Span, Time},
     wire::{
         Frame, json,
-        ndn::{Body, Data, Interest, Name, Packet},
+        ndn::{Name, Packet},
     },
 };
 
@@ -41,8 +40,10 @@ impl ForwarderEnv for MockEnv {
         self.sent.push((hop, frame));
     }
 
-    fn next_hops(&mut self, _: &Name) -> Hops {
-        self.routes.iter().copied().map(hop).collect()
+    /// The prefix `/hint` has a route of its own.
+    fn next_hops(&mut self, name: &Name) -> Upstreams {
+        let routes = if name.to_string() == "/hint" { &[7] } else { &self.routes[..] };
+        routes.iter().map(|number| Upstream::new(hop(*number), 0)).collect()
     }
 
     fn send_queue(&self, _: Hop) -> Option<SendQueue> {
@@ -59,18 +60,20 @@ impl ForwarderEnv for MockEnv {
 struct Harness(Forwarder, MockEnv);
 
 impl Harness {
-    fn new(forwarding: Forwarding, routes: &[u32]) -> Self {
-        let rules = Rules { forwarding, placement: Placement::Chance(1.0), pit_limit: 4 };
-        let forwarder = Forwarder::new(
-            rules,
-            ContentStore::new(Cache::lru(Capacity::Count(3))),
-            Random::new(1, "test"),
-        );
+    fn new(kind: &ForwardingKind, routes: &[u32]) -> Self {
+        let store = ContentStore::new(Cache::lru(Capacity::Count(3)));
+        let strategies = StrategyTable::new(kind.start(None));
+        let forwarder =
+            Forwarder::new(store, 4, (strategies, Box::new(Everywhere)), Random::new(1, "test"));
         Self(forwarder, MockEnv { routes: routes.to_vec(), sent: Vec::new() })
     }
 
     fn best_route(routes: &[u32]) -> Self {
-        Self::new(Forwarding::BestRoute, routes)
+        Self::new(&ForwardingKind::built_in()[0], routes)
+    }
+
+    fn multicast(routes: &[u32]) -> Self {
+        Self::new(&ForwardingKind::built_in()[1], routes)
     }
 
     /// Feeds in a packet, given as the members of its JSON. Returns the hop and type of each packet
@@ -79,6 +82,10 @@ impl Harness {
         let packet = Packet::decode(&json::build(&format!("{{{members}}}")).unwrap()).unwrap();
         self.1.sent.clear();
         self.0.handle(at(millis), hop(from), packet, None, &mut self.1);
+        self.sent()
+    }
+
+    fn sent(&self) -> String {
         let word = |(hop, frame): &(Hop, Frame)| {
             let (Hop::Link(Port(number)) | Hop::Program(Face(number))) = hop else {
                 unreachable!()
@@ -238,11 +245,14 @@ fn data_after_the_lifetime_is_unsolicited() {
 
 #[test]
 fn when_every_upstream_has_nacked_each_downstream_gets_its_own_interest_with_the_mildest_reason() {
-    let mut router = Harness::new(Forwarding::Multicast, &[1, 8, 9]);
-    assert_eq!(router.interest(0, 1, "/a", 1, ""), "8:interest 9:interest");
-    router.interest(1, 2, "/a", 2, "");
-    assert_eq!([router.nack(2, 8, 1, 50), router.nack(3, 9, 2, 150)], ["", ""]);
-    assert_eq!(router.nack(4, 9, 1, 150), "1:nack50 2:nack50");
+    let mut router = Harness::best_route(&[1, 8, 9]);
+    assert_eq!(
+        [router.interest(0, 1, "/a", 3, ""), router.interest(10, 1, "/a", 1, "")],
+        ["8:interest", "9:interest"]
+    );
+    router.interest(11, 2, "/a", 2, "");
+    assert_eq!([router.nack(12, 8, 3, 50), router.nack(13, 9, 2, 150)], ["", ""]);
+    assert_eq!(router.nack(14, 9, 1, 150), "1:nack50 2:nack50");
     assert_eq!((router.field(1, "nonce_hex"), router.0.pit.len()), ("\"00000002\"".into(), 0));
 }
 
@@ -258,8 +268,7 @@ fn no_route_and_a_full_table_are_refused_and_leave_nothing_behind() {
 #[test]
 fn hop_limits_and_scopes_keep_interests_near() {
     let sent = |from, name, more| {
-        Harness::new(Forwarding::Multicast, &[9, LOCAL + 2, REMOTE + 2])
-            .interest(0, from, name, 1, more)
+        Harness::multicast(&[9, LOCAL + 2, REMOTE + 2]).interest(0, from, name, 1, more)
     };
     assert_eq!(sent(1, "/a", r#","hop_limit":0"#), "");
     assert_eq!(sent(1, "/a", r#","hop_limit":1"#), "258:interest");
@@ -285,87 +294,90 @@ fn data_marked_no_cache_is_passed_on_but_not_kept() {
     );
 }
 
-/// Runs a command whose ControlParameters are in hex, and returns the reply's content in hex.
-fn command(rib: &mut Rib, face: u32, prefix: &str, parameters: &str) -> Option<String> {
-    let name = prefix.parse::<Name>().unwrap().child(hex::decode(parameters).unwrap());
-    rib.command(Time::ZERO, Face(face), &Interest::new(name))
-        .as_ref()
-        .and_then(Data::content)
-        .map(hex::encode)
-}
-
-const DEMO: &str = "68080706080464656d6f";
-
 #[test]
-fn a_registration_is_answered_with_the_bytes_that_python_ndn_expects() {
-    let cases: Vec<serde_json::Value> =
-        serde_json::from_str(include_str!("../../../../tests/data/ndn-packets.json")).unwrap();
-    let reply = cases.iter().find(|case| case["name_of_case"] == "data_register_reply").unwrap();
-    let (mut rib, interest) =
-        (Rib::default(), Interest::new(reply["name"].as_str().unwrap().parse().unwrap()));
-    let answer = Packet::from(Body::Data(rib.command(Time::ZERO, Face(256), &interest).unwrap()));
-    assert_eq!(hex::encode(answer.encode().to_bytes()), reply["hex"]);
+fn a_congestion_mark_is_passed_on_both_ways() {
+    let (mut router, marked) = (Harness::best_route(&[9]), r#","congestion_mark":1"#);
+    router.interest(0, 1, "/a", 1, marked);
+    assert_eq!(router.field(0, "congestion_mark"), "1");
+    router.data(1, 9, "/a", marked);
+    assert_eq!(router.field(0, "congestion_mark"), "1");
 }
 
 #[test]
-fn a_router_takes_4096_routes_and_their_renewals_but_no_more() {
-    let mut rib = Rib::default();
-    let mut is_taken = |face: u32| {
-        let reply = command(&mut rib, 2 * face, "/localhost/nfd/rib/register", DEMO).unwrap();
-        // These bytes encode StatusCode 200.
-        reply.contains("6601c8")
-    };
-    assert!((1..=4_096).all(&mut is_taken));
-    assert_eq!([is_taken(4_097), is_taken(1)], [false, true]);
+fn a_forwarding_hint_counts_before_the_name() {
+    let hinted = r#","forwarding_hint":["/hint"]"#;
+    assert_eq!(Harness::best_route(&[9]).interest(0, 1, "/a", 1, hinted), "7:interest");
 }
 
 #[test]
-fn a_prefix_is_offered_with_its_first_route_and_withdrawn_with_its_last() {
-    let (mut rib, demo) = (Rib::default(), "/demo".parse::<Name>().unwrap());
-    // The first route has an ExpirationPeriod of 50 ms, and the second has a Cost of 5.
-    command(&mut rib, 256, "/localhop/nfd/rib/register", "680b0706080464656d6f6d0132");
-    command(&mut rib, 258, "/localhost/nfd/rib/register", "680b0706080464656d6f6a0105");
-    command(&mut rib, 260, "/localhost/nfd/rib/register", DEMO);
-    assert_eq!(rib.matches(&demo.child("a")).0, [(1, Face(256)), (1, Face(260)), (1, Face(258))]);
-    assert_eq!(rib.next_expiry(), at(50));
-    rib.expire(at(50));
-    command(&mut rib, 260, "/localhost/nfd/rib/unregister", DEMO);
-    assert_eq!(rib.matches(&demo).0, [(1, Face(258))]);
-    rib.close(Face(258));
-    assert_eq!(rib.changes, [(demo.clone(), true), (demo, false)]);
+fn a_retry_after_the_only_upstream_has_closed_gets_no_route() {
+    let mut router = Harness::best_route(&[LOCAL]);
+    assert_eq!(router.interest(0, 1, "/a", 1, ""), "256:interest");
+    router.1.routes.clear();
+    router.0.forget(hop(LOCAL));
+    assert_eq!(router.interest(1, 1, "/a", 2, ""), "1:nack150");
 }
 
 #[test]
-fn other_commands_get_their_status() {
-    let status = |face, prefix, parameters| {
-        command(&mut Rib::default(), face, prefix, parameters)
-            .map(|reply| u16::from_str_radix(&reply[8..12], 16).unwrap())
-    };
-    assert_eq!(status(REMOTE, "/localhop/nfd/rib/register", DEMO), Some(403));
-    assert_eq!(status(REMOTE, "/localhost/nfd/rib/register", DEMO), None);
-    assert_eq!(status(LOCAL, "/localhost/nfd/rib/register", "6800"), Some(400));
-    assert_eq!(status(LOCAL, "/localhost/nfd/rib/register", "ff"), Some(400));
-    assert_eq!(status(LOCAL, "/localhost/nfd/faces/update", "6800"), Some(501));
-}
-
-#[test]
-fn a_shorter_prefix_serves_a_longer_one_only_if_it_is_inherited_and_not_captured() {
-    for (root_flags, demo_flags, expected) in [(1, 1, (2, 0)), (0, 1, (1, 0)), (1, 2, (1, 1))] {
-        let mut rib = Rib::default();
-        command(
-            &mut rib,
-            256,
-            "/localhost/nfd/rib/register",
-            &format!("680507006c010{root_flags}"),
+fn two_data_of_one_name_are_both_cached_for_their_digests() {
+    let mut router = Harness::best_route(&[9]);
+    let versions = [r#","content":"one""#, r#","content":"two""#].map(|content| {
+        let frame = json::build(&format!(r#"{{"type":"data","name":"/a"{content}}}"#)).unwrap();
+        let digest = json::describe(&frame).unwrap()["implicit_digest_hex"].clone();
+        let name = format!("/a/sha256digest={}", digest.as_str().unwrap());
+        assert_eq!(
+            [router.interest(0, 1, &name, 1, ""), router.data(0, 9, "/a", content)],
+            ["9:interest", "1:data"]
         );
-        command(
-            &mut rib,
-            258,
-            "/localhost/nfd/rib/register",
-            &format!("680b0706080464656d6f6c010{demo_flags}"),
-        );
-        let (routes, shortest) = rib.matches(&"/demo/a".parse().unwrap());
-        assert_eq!((routes[0], (routes.len(), shortest)), ((1, Face(258)), expected));
-        assert_eq!(rib.matches(&"/other".parse().unwrap()).0, [(0, Face(256))]);
+        (name, digest.to_string())
+    });
+    for (name, digest) in versions {
+        assert_eq!(router.interest(1, 2, &name, 2, ""), "2:data");
+        assert_eq!(router.field(0, "implicit_digest_hex"), digest);
     }
+}
+
+#[test]
+fn an_interest_whose_hop_limit_runs_out_gets_no_nack() {
+    assert_eq!(Harness::best_route(&[9]).interest(0, 1, "/a", 1, r#","hop_limit":1"#), "");
+}
+
+#[test]
+fn multicast_sends_no_nack() {
+    assert_eq!(Harness::multicast(&[]).interest(0, 1, "/a", 1, ""), "");
+    let mut router = Harness::multicast(&[9]);
+    assert_eq!(router.interest(0, 1, "/a", 1, ""), "9:interest");
+    assert_eq!([router.interest(1, 2, "/a", 1, ""), router.nack(2, 9, 1, 150)], ["", ""]);
+}
+
+#[test]
+fn multicast_sends_a_pending_interest_to_a_new_route_and_best_route_does_not() {
+    for (mut router, expected) in
+        [(Harness::multicast(&[9]), "8:interest"), (Harness::best_route(&[9]), "")]
+    {
+        router.interest(0, 1, "/a", 1, "");
+        (router.1.routes, router.1.sent) = (vec![9, 8], Vec::new());
+        // The second time, the Interest has already been there.
+        (1..=2).for_each(|millis| router.0.on_new_route(at(millis), hop(8), &mut router.1));
+        assert_eq!(router.sent(), expected);
+    }
+}
+
+#[test]
+fn multicast_suppresses_for_each_upstream_so_two_members_get_each_others_interest() {
+    let mut router = Harness::multicast(&[1, 2, 3]);
+    assert_eq!(router.interest(0, 1, "/a", 1, ""), "2:interest 3:interest");
+    assert_eq!(router.interest(5, 2, "/a", 2, ""), "1:interest");
+    assert_eq!(router.interest(10, 2, "/a", 3, ""), "3:interest");
+    assert_eq!(router.interest(29, 2, "/a", 4, ""), "1:interest");
+}
+
+#[test]
+fn the_longest_prefix_with_a_strategy_decides() {
+    let (mut router, kinds) = (Harness::best_route(&[8, 9]), ForwardingKind::built_in());
+    for (prefix, kind) in [("/a/b", 0), ("/a", 1)] {
+        router.0.strategies.set(&prefix.parse().unwrap(), kinds[kind].start(None));
+    }
+    let sent = ["/a/b/c", "/a/c", "/ab"].map(|name| router.interest(0, 1, name, 1, ""));
+    assert_eq!(sent, ["8:interest", "8:interest 9:interest", "8:interest"]);
 }
