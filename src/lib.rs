@@ -2,7 +2,7 @@
 //!
 //! Every node is an async task that exchanges real encoded messages under a virtual clock. To run a
 //! topology, load a [`Topology`] into a [`Scenario`] and drive it with a [`Run`]. To add a node
-//! kind or a cache policy, put it in a [`Registry`] and pass that to [`cli::main`].
+//! kind, a cache policy or a forwarding strategy, put it in a [`Registry`] and pass that to [`cli::main`].
 //!
 //! What is public here keeps working in every later release. `docs/library.md` has examples.
 

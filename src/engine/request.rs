@@ -53,7 +53,7 @@ impl Request {
             world.open_requests.entry(index).or_default().clone()
         });
         let (number, is_awaited) =
-            world.trace(|tracer| tracer.on_begin(node, began)).unwrap_or_default();
+            world.trace(|tracer| tracer.on_begin(node, began, requests.made)).unwrap_or_default();
         if is_awaited {
             world.capture_all(true);
         }

@@ -71,7 +71,7 @@ def test_three_sync_members_get_everything_and_catch_up_after_a_partition(
     publish("before")
     wait_among({"r1", "r2", "r3"}, "before")
 
-    cachemu.output("ctl", "--run", out, "partition r3")
+    cachemu.output("ctl", "--run", out, "partition r3 / hub,r1,r2")
     publish("apart")
     wait_among({"r1", "r2"}, "apart")
     assert not any("r3 apart" in line for line in members["r1"].seen)
@@ -136,7 +136,7 @@ def test_nfdmgmt_lists_and_changes_routes_strategies_faces_and_the_store(
 
     def routes_of(prefix: str) -> list[tuple[int, int]]:
         entries = [entry for entry in call("list", "RibEntry") if entry["name"] == prefix]
-        return [(it["faceId"], it["cost"]) for entry in entries for it in entry["routes"]]
+        return [(it["faceId"], it["cost"]) for entry in entries for it in entry["route"]]
 
     assert len(call("list", "ChannelStatus")) == 1
     assert [face["faceId"] for face in call("query", {"uri": "dev://origin"})] == [101]
@@ -149,7 +149,7 @@ def test_nfdmgmt_lists_and_changes_routes_strategies_faces_and_the_store(
     assert routes_of("/shared") == [(100, 3), (face, 7)]
     [status] = call("query", {"faceId": face})
     assert (status["nInInterests"], status["nOutData"]) == (1, 1)
-    invoke("faces/update", faceId=face, flagLocalFields=True, maskLocalFields=True)
+    invoke("faces/update", faceId=face, flags=1, mask=1)
     assert call("query", {"faceId": face})[0]["flags"] == 1
     invoke("faces/destroy", faceId=face)
     assert (routes_of("/shared"), routes_of("/other")) == ([(100, 3)], [])
@@ -161,7 +161,7 @@ def test_nfdmgmt_lists_and_changes_routes_strategies_faces_and_the_store(
     invoke("strategy-choice/unset", name="/sync")
     assert len(call("list", "StrategyChoice")) == 1
 
-    invoke("cs/config", capacity=17, flagEnableAdmit=False, maskEnableAdmit=True)
+    invoke("cs/config", capacity=17, flags=0, mask=1)
     invoke("cs/erase", name="/content")
     [store] = call("list", "CsInfo")
     assert (store["capacity"], store["flags"]) == (17, 2)

@@ -269,6 +269,11 @@ fn a_router_dials_its_forwarders_and_dials_again() {
     let data = Data::new(&name("/udp/1"), &MetaInfo::default(), b"hello");
     udp.send_to(data.wire(), router).unwrap();
     assert_eq!(user.receive(), Packet::from(Body::Data(data)));
+
+    // A rewind ends all connections, but the dialled faces and their routes stay.
+    work_dir.run("ctl rewind 1ns").expect(0);
+    let_routes_spread(&work_dir);
+    assert_contains(&App::connect(&work_dir, "b").dataset("fib/list"), &name_element("/tcp"));
     run.type_line("quit");
     let live = run.wait().expect(0).stdout;
     assert_eq!(work_dir.run("run o --json").expect(0).stdout, live);

@@ -54,7 +54,6 @@ fn check_against_icarus(topology: &str, ratio: f64) {
     let summary = work_dir.run("run t.toml --json").expect(0).summary();
     assert_near(summary.get("ndn.requests"), 300_000.0, 3_000.0);
     assert_near(summary.get("ndn.hit_ratio"), ratio, 0.01);
-    println!("RATIO {} {ratio}", summary.get("ndn.hit_ratio"));
 }
 
 #[test]
@@ -64,6 +63,7 @@ fn probcache_matches_icarus() {
 }
 
 #[test]
+#[expect(clippy::approx_constant, reason = "Icarus's figure is near 1/π by chance")]
 fn betweenness_matches_icarus() {
     check_against_icarus(&line("betweenness"), 0.3183);
     check_against_icarus(&tree("betweenness"), 0.3134);

@@ -103,6 +103,14 @@ fn the_answers_to_another_request_for_the_same_content_are_marked() {
 }
 
 #[test]
+fn a_terminals_story_has_the_edge_lookup_that_it_makes_as_a_step() {
+    let overrides = "warmup=0s duration=3s faults= outages=";
+    let story = explain(&WorkDir::new(), "village --slowest --client walker", overrides);
+    let count = |kind| messages(&story, kind, "arrived").len();
+    assert_eq!((count("query"), count("miss")), (8, 8), "{story:#}");
+}
+
+#[test]
 fn the_slowest_request_of_every_system_is_the_summarys_and_leads_from_its_client_and_back() {
     let work_dir = WorkDir::new();
     for (name, overrides, latency, last_type) in [

@@ -125,7 +125,7 @@ pub(super) struct ConnectionTable {
     queues: Mutex<BTreeMap<Face, OutboundQueue>>,
     free_slots: Arc<Semaphore>,
     serial: AtomicU32,
-    /// The number of connections that have been ready for frames, whether or not they still are.
+    /// The number of programs whose connections have been ready for frames, whether or not they still are.
     pub(super) connections_made: AtomicU32,
     intake: Intake,
 }
@@ -235,7 +235,7 @@ impl Session {
         let (_open, dismissed) = (open.clone().drop_guard(), CancellationToken::new());
         let outbound = OutboundQueue { queue, capacity, _open, dismissed: dismissed.clone() };
         table.queues().insert(*face, outbound);
-        table.connections_made.fetch_add(1, Ordering::Relaxed);
+        table.connections_made.fetch_add(face.dialled_index().is_none().into(), Ordering::Relaxed);
         let role =
             if table.external_node.is_some() { String::new() } else { format!(" as {face}") };
         tracing::info!("{name}: {peer} connected{role}");

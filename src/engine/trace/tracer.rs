@@ -39,7 +39,7 @@ enum Cause {
     #[default]
     Unrelated,
     UnrelatedFrame(Party, Frame),
-    /// The beginning of another request, at a later time than that of the story's.
+    /// The beginning of another request of the same kind, at a later time than that of the story's.
     LaterRequest,
     /// A timer or a command that is not known to belong to any request.
     Spontaneous {
@@ -59,6 +59,9 @@ pub(crate) struct Tracer {
     begun: (u32, Option<Topic>),
     /// The number of the request that is followed.
     number: u32,
+    /// The counter of the last request, or of the one that is followed. A request that a client
+    /// makes as a step of another has a different counter.
+    counter: Option<Counter>,
     pub(crate) trace: Option<Trace>,
     cause: Cause,
     /// The client, and the parties that its questions have reached.
@@ -98,6 +101,7 @@ impl Tracer {
             selector,
             begun,
             number,
+            counter: None,
             trace,
             cause,
             involved,
@@ -139,8 +143,15 @@ impl Tracer {
     }
 
     /// Numbers a request. Returns its number, and whether it is the one to follow.
-    pub(in crate::engine) fn on_begin(&mut self, client: NodeId, now: Time) -> (u32, bool) {
-        let is_later = self.trace.as_ref().is_some_and(|trace| now > trace.began);
+    pub(in crate::engine) fn on_begin(
+        &mut self,
+        client: NodeId,
+        now: Time,
+        counter: Counter,
+    ) -> (u32, bool) {
+        self.counter = self.counter.filter(|_| self.trace.is_some()).or(Some(counter));
+        let is_later = self.counter == Some(counter)
+            && self.trace.as_ref().is_some_and(|trace| now > trace.began);
         self.begun = (self.begun.0.wrapping_add(1), None);
         self.cause = if is_later { Cause::LaterRequest } else { Cause::Unrelated };
         let is_meant =

@@ -7,13 +7,19 @@
 //! of the queue's capacity, and a queue that is over the threshold and also a quarter full marks
 //! every packet.
 //!
+//! Real consumers such as ndnget do not pace their Interests, and retransmit after 200 ms. While they
+//! start, a queue passes that before the first mark has reached them. So in a topology that programs
+//! can connect to, the first mark is also due as soon as the queue's delay is half of the interval.
+//!
 //! NFD watches its own socket, so only NDN's part of a link's queue counts here too. Video that
 //! shares the link ignores marks, and would otherwise take all the bandwidth that NDN gave up.
 
 use std::collections::{BTreeMap, VecDeque};
 
-use super::hop::Hop;
+use super::{hop::Hop, kinds::ROUTERS};
 use crate::{
+    engine::Setup,
+    input::{InputError, Settings},
     link::SendQueue,
     units::{Span, Time},
 };
@@ -24,9 +30,36 @@ const INTERVAL: Span = Span::from_millis(100);
 /// The metric that counts the marks which a node sets.
 pub(crate) const MARKS_SET: &str = "congestion.marks_set";
 
+/// Whether outside programs can reach a router with these settings, or could in the run that it replays.
+pub(crate) fn has_faces(settings: &Settings<'_>) -> bool {
+    ["listen", "connect", "replay"].iter().any(|key| settings.contains(key))
+}
+
+/// The marking rule of a topology.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct MarkingRule {
+    serves_programs: bool,
+}
+
+impl MarkingRule {
+    pub(crate) fn read(setup: &mut Setup<'_>) -> Result<Self, InputError> {
+        let rule = setup.shared(|setup| {
+            let mut routers =
+                setup.cohorts().iter().filter(|it| ROUTERS.contains(&it.kind.as_str()));
+            Ok(Self { serves_programs: routers.any(|it| has_faces(&it.settings)) })
+        });
+        rule.map(|rule| *rule)
+    }
+
+    pub(crate) fn marker(self) -> Marker {
+        Marker { rule: self, ..Marker::default() }
+    }
+}
+
 /// One node's marking state.
 #[derive(Debug, Default)]
 pub(crate) struct Marker {
+    rule: MarkingRule,
     /// The time of the next mark and the number of marks so far, for each queue that is over its
     /// threshold.
     standing: BTreeMap<Hop, (Time, u64)>,
@@ -93,6 +126,9 @@ impl Marker {
             return false;
         };
         let (due, marks) = self.standing.entry(hop).or_insert((now + INTERVAL, 0));
+        if self.rule.serves_programs && *marks == 0 && (queue.free_at - now) * 2 > INTERVAL {
+            *due = now;
+        }
         let is_due = now >= *due;
         if is_due {
             *marks += 1;
@@ -117,6 +153,26 @@ mod tests {
             marker.marks(now, Hop::Link(Port(0)), Some(queue), 1_000)
         };
         (0..300).filter(is_marked).collect()
+    }
+
+    /// The queue grows by a millisecond of delay in each millisecond, as it does in a slow start.
+    #[test]
+    fn for_programs_the_first_mark_comes_when_the_delay_passes_50_ms() {
+        for (serves_programs, first) in [(false, 100), (true, 51)] {
+            let mut marker = MarkingRule { serves_programs }.marker();
+            let is_marked = |millis: &u64| {
+                let [now, free_at] =
+                    [1, 2].map(|times| Time::ZERO + Span::from_millis(times * millis));
+                let queue = SendQueue {
+                    frames: 9,
+                    bytes: 70_000,
+                    capacity: Capacity::Count(1_000),
+                    free_at,
+                };
+                marker.marks(now, Hop::Link(Port(0)), Some(queue), 1_000)
+            };
+            assert_eq!((0..300).find(is_marked), Some(first));
+        }
     }
 
     /// The marks are due at 100 × (1, 1 + 1/√2, 1 + 1/√2 + 1/√3, …) ms.

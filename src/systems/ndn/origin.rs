@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{
     hop::Hop,
-    marking::{MARKS_SET, Marker},
+    marking::{MARKS_SET, Marker, MarkingRule},
     naming::{self, Alias},
     queued::QueuedData,
     steering::{ADVERT_TIMER, Beacon, PERIOD_TIMER, SteeringConfig},
@@ -34,6 +34,7 @@ struct Config {
     bytes: Counter,
     nacks: Counter,
     marks: Counter,
+    marking: MarkingRule,
     /// Counts the bytes of the Data frames sent, including their headers.
     sent_bytes: Option<Counter>,
 }
@@ -63,6 +64,7 @@ fn configure_with(
         bytes: setup.metrics().counter("origin.bytes"),
         nacks: setup.metrics().counter("origin.nacks"),
         marks: setup.metrics().counter(MARKS_SET),
+        marking: MarkingRule::read(setup)?,
         sent_bytes,
     };
     setup.use_radio();
@@ -74,7 +76,7 @@ async fn run(mut context: Context, config: Config, steering_config: Option<Arc<S
         config,
         signed: Cache::lru(Capacity::Bytes(16 << 20)),
         digests: Cache::lru(Capacity::Count(MAX_DIGESTS)),
-        marker: Marker::default(),
+        marker: config.marking.marker(),
         queued: QueuedData::default(),
         steering_config,
         beacon: None,

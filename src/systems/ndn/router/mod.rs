@@ -7,6 +7,7 @@ mod faces;
 mod forwarder;
 mod in_records;
 mod interest_pipeline;
+mod managed;
 mod management;
 mod pit;
 mod reply_pipeline;
@@ -28,7 +29,8 @@ pub(crate) use env::{DataTags, FROM_OWN_CACHE, FROM_SATELLITE, ForwarderEnv, Int
 use faces::{FaceTable, is_bare_interest};
 pub(crate) use forwarder::Forwarder;
 use forwarder::is_localhost;
-use management::{Effect, Managed, Management, Outcome};
+use managed::{Effect, Managed};
+use management::{Management, Outcome};
 use rib::{CHILD_INHERIT, Rib, Route, STATIC};
 use router_env::RouterEnv;
 use settings::Config;
@@ -109,6 +111,8 @@ async fn run(mut context: Context, config: Arc<Config>) {
             Event::FaceFrame { face, frame } => {
                 router.handle_frame(&context, Hop::Program(face), frame)
             }
+            // A dialled face is permanent, and only its connection ends.
+            Event::FaceClosed(face) if face.dialled_index().is_some() => {}
             Event::FaceClosed(face) => router.forget_face(&context, face),
             Event::Corrupt(corruption) => router.forwarder.store.corrupt(&context, &corruption),
             Event::Timer(0) => router.handle_alarm(&context),

@@ -9,7 +9,7 @@ use crate::{
     input::{Address, InputError},
     metrics::{Counter, Level},
     systems::ndn::{
-        marking::MARKS_SET,
+        marking::{MARKS_SET, MarkingRule, has_faces},
         steering::{SteeringConfig, SteeringCounters},
         strategy::{ForwardingConfig, MakePlacement, read_placement},
     },
@@ -37,6 +37,7 @@ pub(crate) struct ForwarderConfig {
     pub(super) forwarding: ForwardingConfig,
     placement: MakePlacement,
     pit_limit: usize,
+    marking: MarkingRule,
     pub(super) verify: bool,
     counters: [Counter; COUNTERS.len()],
     pub(crate) pit_entries: Level,
@@ -72,6 +73,7 @@ impl ForwarderConfig {
             (ForwardingConfig::read(setup)?, read_placement(setup, is_router)?);
         let pit_limit =
             settings.within("pit_limit", 1..=100_000_000u64)?.unwrap_or(65_536) as usize;
+        let marking = MarkingRule::read(setup)?;
         let verify = settings.get_or("verify", false)?;
         setup.accept_corrupt();
         let metrics = setup.metrics();
@@ -81,7 +83,7 @@ impl ForwarderConfig {
         metrics.ratio("ndn.cache_hit_ratio", hits, interests);
         metrics.ratio("ndn.references_per_item", hits, insertions);
         let pit_entries = metrics.level("ndn.pit_entries");
-        Ok(Self { cache, forwarding, placement, pit_limit, verify, counters, pit_entries })
+        Ok(Self { cache, forwarding, placement, pit_limit, marking, verify, counters, pit_entries })
     }
 
     pub(crate) fn build(&self, context: &Context) -> Forwarder {
@@ -89,7 +91,10 @@ impl ForwarderConfig {
         store.verifies = self.verify;
         let choices =
             (self.forwarding.build(context), (self.placement)(context, self.cache.capacity()));
-        Forwarder::new(store, self.pit_limit, choices, context.stream("forwarder"))
+        let mut forwarder =
+            Forwarder::new(store, self.pit_limit, choices, context.stream("forwarder"));
+        forwarder.marker = self.marking.marker();
+        forwarder
     }
 
     #[inline]
@@ -104,7 +109,7 @@ impl Config {
         Ok(Self {
             meter,
             core: ForwarderConfig::read_for(setup, true)?,
-            has_faces: ["listen", "connect", "replay"].iter().any(|key| settings.contains(key)),
+            has_faces: has_faces(settings),
             channels: settings.list("listen")?.unwrap_or_default(),
             dials: read_dials(settings)?,
             remote_registration: setup.settings().get_or("remote_registration", false)?,

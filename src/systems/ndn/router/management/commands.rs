@@ -1,17 +1,20 @@
 //! The control commands. Those for routes are in `routes`.
 
-use super::{
-    routes::{self, named_hop},
-    state::{
-        ADMITS, CONGESTION_MARKING, Effect, LOCAL_FIELDS, MALFORMED, MAX_DEPTH, Managed,
-        RELIABILITY, Refusal, SERVES, TOO_DEEP, persistency, strategy_name, strategy_prefix,
-    },
-};
+use super::routes::{self, named_hop};
 use crate::{
     cache::Capacity,
     engine::Face,
-    systems::ndn::hop::Hop,
-    systems::ndn::router::faces::face_id,
+    systems::ndn::{
+        hop::Hop,
+        router::{
+            faces::face_id,
+            managed::{
+                ADMITS, CONGESTION_MARKING, Effect, LOCAL_FIELDS, MALFORMED, MAX_DEPTH, Managed,
+                RELIABILITY, Refusal, SERVES, TOO_DEEP, persistency, strategy_name,
+                strategy_prefix,
+            },
+        },
+    },
     wire::ndn::{Component, Interest, control::Parameters, tlv},
 };
 

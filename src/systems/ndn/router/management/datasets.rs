@@ -5,14 +5,16 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
 
-use super::state::{Managed, persistency, strategy_name};
 use crate::{
     input::Address,
-    systems::ndn::hop::Hop,
-    systems::ndn::router::{
-        faces::{FaceState, face_id},
-        rib::Route,
-        router_env::{fib_entry, link_cost},
+    systems::ndn::{
+        hop::Hop,
+        router::{
+            faces::{FaceState, face_id},
+            managed::{Managed, persistency, strategy_name},
+            rib::Route,
+            router_env::{fib_entry, link_cost},
+        },
     },
     units::Time,
     wire::{

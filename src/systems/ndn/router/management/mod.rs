@@ -5,12 +5,10 @@
 mod commands;
 mod datasets;
 mod routes;
-mod state;
 
 use std::collections::VecDeque;
 
-pub(super) use state::{Effect, Managed};
-
+use super::managed::{Effect, Managed};
 use crate::{
     engine::Face,
     units::Time,

@@ -2,13 +2,15 @@
 
 use bytes::Bytes;
 
-use super::state::{Effect, MALFORMED, MAX_DEPTH, Refusal, TOO_DEEP};
 use crate::{
     engine::Face,
-    systems::ndn::hop::Hop,
-    systems::ndn::router::{
-        faces::{FaceTable, face_id},
-        rib::{CHILD_INHERIT, Rib, Route},
+    systems::ndn::{
+        hop::Hop,
+        router::{
+            faces::{FaceTable, face_id},
+            managed::{Effect, MALFORMED, MAX_DEPTH, Refusal, TOO_DEEP},
+            rib::{CHILD_INHERIT, Rib, Route},
+        },
     },
     units::{Span, Time},
     wire::ndn::{

@@ -1,8 +1,8 @@
 //! The parts of a router that management reads and changes.
 
+use super::{faces::FaceTable, forwarder::Forwarder, rib::Rib, settings::Config};
 use crate::{
     engine::{Context, Face},
-    systems::ndn::router::{faces::FaceTable, forwarder::Forwarder, rib::Rib, settings::Config},
     systems::ndn::{hop::Hop, strategy::ForwardingKind},
     units::Time,
     wire::ndn::Name,
@@ -29,18 +29,18 @@ pub(super) const TOO_DEEP: Refusal = (414, "a prefix cannot have more than 32 co
 
 /// What the router must do after it has answered a command.
 #[derive(Debug, Clone, Copy)]
-pub(crate) enum Effect {
+pub(super) enum Effect {
     NewRoute(Hop),
     Close(Face),
 }
 
-pub(crate) struct Managed<'a> {
-    pub(in crate::systems::ndn::router) context: &'a Context,
-    pub(in crate::systems::ndn::router) config: &'a Config,
-    pub(in crate::systems::ndn::router) forwarder: &'a mut Forwarder,
-    pub(in crate::systems::ndn::router) rib: &'a mut Rib,
-    pub(in crate::systems::ndn::router) faces: &'a mut FaceTable,
-    pub(in crate::systems::ndn::router) started: Time,
+pub(super) struct Managed<'a> {
+    pub(super) context: &'a Context,
+    pub(super) config: &'a Config,
+    pub(super) forwarder: &'a mut Forwarder,
+    pub(super) rib: &'a mut Rib,
+    pub(super) faces: &'a mut FaceTable,
+    pub(super) started: Time,
 }
 
 impl Managed<'_> {
