@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from support.process import TIMEOUT_SECONDS, Child, Start, StartLive
-from support.program import Program
+from support.program import Json, Program
 
 PEER_FOLDER = Path(__file__).with_name("peers")
 STRATEGIES = "/localhost/nfd/strategy"
@@ -127,7 +127,7 @@ def test_nfdmgmt_lists_and_changes_routes_strategies_faces_and_the_store(
         start(["node", str(PEER_FOLDER / "nfdmgmt_tool.js"), "127.0.0.1", port]) for _ in range(2)
     )
 
-    def call(*words: object, through: Child = tool):
+    def call(*words: object, through: Child = tool) -> Json:
         through.send_line(json.dumps(words))
         return json.loads(through.wait_for(r"^reply (.*)")[1])
 
