@@ -26,6 +26,8 @@ const SKIPPED_LINES: &[(&str, &str)] = &[
         "it needs Python; see tests/e2e/test_wire_check.py",
     ),
     ("cachemu hunt examples/programs/", "it needs Python; tests/e2e/test_hunt.py runs it"),
+    ("export NDN_CLIENT_TRANSPORT=", "it is only for nfdc"),
+    ("nfdc ", "it needs NFD's tools; tests/e2e/test_ndn_tools.py sends the same commands"),
     ("wireshark ", "it needs Wireshark; tests/e2e/test_capture.py runs the dissector"),
     ("URL=$(jq ", "it needs jq; api.rs reads the same file"),
     ("curl ", "it needs curl; api.rs and tests/e2e/test_http.py make such requests"),

@@ -83,6 +83,7 @@ fn commands_that_cannot_be_carried_out_get_nfds_status() {
         ("rib/register", name_element(&"/a".repeat(32)), 200),
         ("rib/register", name_element(&"/a".repeat(33)), 414),
         ("rib/register", name_element("/a") + "690163", 410),
+        ("rib/unregister", name_element("/content") + "6901656f0180", 403),
         ("rib/announce", String::new(), 400),
         ("strategy-choice/set", strategy("multicast/v=5"), 200),
         ("strategy-choice/set", strategy("multicast/v=6"), 404),
@@ -287,6 +288,8 @@ fn settings_that_cannot_work_are_refused() {
         (r#"connect={to="tcp://127.0.0.1:1",prefix="/a"}"#, "did you mean `prefixes`"),
         (r#"forwarding={sync="multicast"}"#, "`sync` is no name prefix"),
         (r#"forwarding={"/sync"="multicats"}"#, "did you mean `multicast`"),
+        (r#"forwarding={"/a"="multicast","/a/"="best-route"}"#, "/a has a strategy already"),
+        ("placement=probcache' --set 'nodes.b.placement=betweenness", "would misread each other's"),
         ("placement=probcash", "did you mean `probcache`"),
     ] {
         let ended = WorkDir::new().run(&format!("check ndn-gateway --set 'nodes.mid.{setting}'"));

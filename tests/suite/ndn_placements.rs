@@ -11,7 +11,7 @@ use cachemu::{
     units::Span,
 };
 
-use crate::support::{MetricLookup, WorkDir, assert_near};
+use crate::support::{MetricLookup, WorkDir, assert_near, complete, start};
 
 const COMMON: &str = r#"
 format = 1
@@ -67,6 +67,20 @@ fn probcache_matches_icarus() {
 fn betweenness_matches_icarus() {
     check_against_icarus(&line("betweenness"), 0.3183);
     check_against_icarus(&tree("betweenness"), 0.3134);
+}
+
+/// A packet of 1 KB has about 1,080 bytes, so 100 of them fit in 108,500 bytes, and none in 1 KB.
+#[test]
+fn a_capacity_in_bytes_counts_as_the_packets_that_fit_in_it() {
+    let insertions = |placement: &str, capacity: &str| {
+        let overrides = format!(
+            "warmup=0s duration=100s catalog.contents=90 nodes.r.placement={placement} nodes.r3.capacity={capacity}"
+        );
+        complete(start("ndn-line", &overrides)).get("ndn.cache_insertions")
+    };
+    assert_eq!(insertions("probcache", "108500B"), insertions("probcache", "100"));
+    // With the middle router out of the running, each content is kept by r2, and then by r1.
+    assert_eq!(insertions("betweenness", "1KB"), 180.0);
 }
 
 /// Router 4 keeps everything, and router 2 writes down the labels that it sees.

@@ -172,7 +172,11 @@ impl ConnectionTable {
     }
 
     pub(super) fn close_faces(&self) {
-        self.queues().retain(|_, _| self.external_node.is_some());
+        self.queues().retain(|face, outbound| {
+            // A dialled forwarder is not at fault, so its connection ends without a warning.
+            face.dialled_index().inspect(|_| outbound.dismissed.cancel());
+            self.external_node.is_some()
+        });
     }
 
     /// Ends every connection, as there is no more use for it.

@@ -18,6 +18,9 @@ pub(super) const CONGESTION_MARKING: u64 = 4;
 pub(super) const ADMITS: u64 = 1;
 pub(super) const SERVES: u64 = 2;
 
+/// The routes that the routing view supplies show with the origin of NLSR, NDN's routing protocol.
+pub(super) const ROUTING_PROTOCOL: u64 = 128;
+
 /// The values of a face's persistency.
 const ON_DEMAND: u64 = 1;
 const PERMANENT: u64 = 2;

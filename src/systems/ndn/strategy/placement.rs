@@ -4,12 +4,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use crate::{
-    cache::Capacity,
-    engine::Context,
-    random::Random,
-    wire::ndn::{Data, MAX_PACKET_LEN},
-};
+use crate::{cache::Capacity, engine::Context, random::Random, wire::ndn::Data};
 
 /// The time window of ProbCache, which its paper sets to 10.
 const TIME_WINDOW: f64 = 10.0;
@@ -120,28 +115,28 @@ impl Placement for Down {
 }
 
 /// The extended ProbCache of Psaras, Chai and Pavlou (IEEE TPDS, 2014), with the path's capacity
-/// summed as Icarus does it. The label is the cache's size in bytes.
+/// summed as Icarus does it. The label is twice the capacity, plus 1 if that is in bytes.
 pub(super) struct ProbCache(u64);
 
 impl ProbCache {
     pub(super) fn new(capacity: Capacity) -> Self {
-        Self(match capacity {
-            Capacity::Bytes(bytes) => bytes,
-            packets => packets.limit().saturating_mul(MAX_PACKET_LEN as u64),
-        })
+        Self(capacity.limit().min(1 << 62) * 2 + u64::from(matches!(capacity, Capacity::Bytes(_))))
     }
 }
 
 impl Placement for ProbCache {
     fn keeps(&mut self, delivery: &mut Delivery<'_>) -> bool {
+        // A capacity in bytes counts as the packets of this size that fit in it.
+        let size = delivery.data.wire().len() as u64;
+        let packets = |label: u64| (label / 2 / if label % 2 == 1 { size } else { 1 }) as f64;
         let previous = delivery.upstream().next_back().or(delivery.server());
         let onwards = previous.into_iter().chain([self.0]).chain(delivery.downstream());
-        let room: f64 = onwards.map(|bytes| bytes as f64).sum();
+        let room: f64 = onwards.map(packets).sum();
         // The paper calls these x and c.
         let passed = delivery.upstream().count() + 1;
         let caches = delivery.server().iter().count() + passed + delivery.downstream().count();
         let weight = libm::pow(passed as f64 / caches as f64, caches as f64);
-        delivery.random.unit() < room / (TIME_WINDOW * self.0 as f64) * weight
+        delivery.random.unit() < room / (TIME_WINDOW * packets(self.0)) * weight
     }
 
     fn label(&self) -> Option<u64> {
@@ -149,14 +144,24 @@ impl Placement for ProbCache {
     }
 }
 
-/// "Cache less for more" of Chai, He, Psaras and Pavlou (IFIP Networking, 2012). The label is the
-/// router's betweenness. Of equal routers, the one nearest the consumer keeps the Data.
-pub(super) struct MostCentral(pub(super) u64);
+/// "Cache less for more" of Chai, He, Psaras and Pavlou (IFIP Networking, 2012). Of equal routers, the
+/// one nearest the consumer keeps the Data. The label has the router's betweenness, and in its last 16
+/// bits the size of the largest packet that the router can hold.
+pub(super) struct MostCentral(u64);
+
+impl MostCentral {
+    pub(super) fn new(betweenness: u64, capacity: Capacity) -> Self {
+        let largest = if let Capacity::Bytes(bytes) = capacity { bytes } else { u64::MAX };
+        Self(betweenness << 16 | largest.min(0xFFFF))
+    }
+}
 
 impl Placement for MostCentral {
     fn keeps(&mut self, delivery: &mut Delivery<'_>) -> bool {
-        delivery.upstream().all(|other| other <= self.0)
-            && delivery.downstream().all(|other| other < self.0)
+        let (own, size) = (self.0 >> 16, delivery.data.wire().len().min(0xFFFF) as u64);
+        let rival = |label: u64| (label & 0xFFFF >= size).then_some(label >> 16);
+        delivery.upstream().filter_map(rival).all(|other| other <= own)
+            && delivery.downstream().filter_map(rival).all(|other| other < own)
     }
 
     fn label(&self) -> Option<u64> {

@@ -20,6 +20,9 @@ const PLACEMENTS: [&str; 4] = ["everywhere", "down", "probcache", "betweenness"]
 
 struct OwnPlacement(String, MakePlacement);
 
+/// The one built-in placement with labels that a topology uses.
+struct LabelledPlacement(String);
+
 /// Each node's betweenness in thousandths, so that equal values are equal despite rounding.
 struct Centralities(Vec<u64>);
 
@@ -92,6 +95,11 @@ impl ForwardingConfig {
         let kind = self
             .find(&name)
             .ok_or_else(|| settings.error(key, unknown("strategy", &name, names)))?;
+        if self.chosen.iter().any(|(other, _)| *other == prefix) {
+            return Err(
+                settings.error(key, format!("the prefix {prefix:#} has a strategy already"))
+            );
+        }
         self.chosen.push((prefix, kind.clone()));
         Ok(())
     }
@@ -151,17 +159,25 @@ pub(crate) fn read_placement(
     if let Some(OwnPlacement(_, make)) = own.iter().rfind(|it| it.0.eq_ignore_ascii_case(&name)) {
         return Ok(make.clone());
     }
-    Ok(match name.to_lowercase().as_str() {
-        "everywhere" => boxed(|_, _| Everywhere),
-        "down" => boxed(|_, _| Down),
-        "probcache" | "betweenness" if !is_router => {
-            let cause = format!("`{name}` needs a fixed path, so only an ndn-router can have it");
+    let word = name.to_lowercase();
+    if PLACEMENTS[2..].contains(&word.as_str()) {
+        let LabelledPlacement(first) = &*setup.shared(|_| Ok(LabelledPlacement(word.clone())))?;
+        let cause = if !is_router {
+            format!("`{name}` needs a fixed path, so only an ndn-router can have it")
+        } else {
+            format!("other routers have `{first}`, and the two would misread each other's labels")
+        };
+        if !is_router || *first != word {
             return Err(settings.error("placement", cause));
         }
+    }
+    Ok(match word.as_str() {
+        "everywhere" => boxed(|_, _| Everywhere),
+        "down" => boxed(|_, _| Down),
         "probcache" => boxed(|_, capacity| ProbCache::new(capacity)),
         "betweenness" => {
             let all = setup.shared(centralities)?;
-            boxed(move |context, _| MostCentral(all.0[context.id().index()]))
+            boxed(move |context, capacity| MostCentral::new(all.0[context.id().index()], capacity))
         }
         word => {
             let hint =

@@ -10,8 +10,8 @@ use crate::{
             faces::face_id,
             managed::{
                 ADMITS, CONGESTION_MARKING, Effect, LOCAL_FIELDS, MALFORMED, MAX_DEPTH, Managed,
-                RELIABILITY, Refusal, SERVES, TOO_DEEP, persistency, strategy_name,
-                strategy_prefix,
+                RELIABILITY, ROUTING_PROTOCOL, Refusal, SERVES, TOO_DEEP, persistency,
+                strategy_name, strategy_prefix,
             },
         },
     },
@@ -65,6 +65,9 @@ fn dispatch(
         (b"rib", b"register" | b"announce") => {
             routes::register(router.rib, router.context.now(), hop?, asked, effect)
         }
+        (b"rib", b"unregister") if asked.origin == Some(ROUTING_PROTOCOL) && hop?.is_emulated() => {
+            Err((403, "the routes of the routing view follow the topology, and cannot be removed"))
+        }
         (b"rib", b"unregister") => routes::unregister(router.rib, hop?, asked),
         (b"faces", b"update") => update_face(router, hop.map_err(|(_, text)| (404, text))?, asked),
         (b"faces", b"destroy") => destroy_face(hop.ok(), asked, effect),
@@ -116,7 +119,9 @@ fn destroy_face(
         Some(Hop::Program(face)) if face.dialled_index().is_none() => {
             *effect = Some(Effect::Close(face))
         }
-        Some(_) => return Err((403, "this face is part of the topology; `cut` breaks a link")),
+        Some(_) => {
+            return Err((403, "a link or a dialled face is part of the topology, and stays"));
+        }
         None => {}
     }
     Ok(Parameters { face_id, ..Parameters::default() })

@@ -11,7 +11,7 @@ use crate::{
         hop::Hop,
         router::{
             faces::{FaceState, face_id},
-            managed::{Managed, persistency, strategy_name},
+            managed::{Managed, ROUTING_PROTOCOL, persistency, strategy_name},
             rib::Route,
             router_env::{fib_entry, link_cost},
         },
@@ -60,9 +60,6 @@ const CAPACITY: u64 = 131;
 const PACKET_COUNTS: [u64; 6] = [144, 145, 151, 146, 147, 152];
 const IN_BYTES: u64 = 148;
 const OUT_BYTES: u64 = 149;
-
-/// The routes that the routing view supplies show with the origin of NLSR, NDN's routing protocol.
-const ROUTING_PROTOCOL: u64 = 128;
 
 fn put_numbers(out: &mut Vec<u8>, fields: impl IntoIterator<Item = (u64, u64)>) {
     fields.into_iter().for_each(|(kind, number)| tlv::put_integer(out, kind, number));
