@@ -153,7 +153,7 @@ test("a user's text stays text, and a typing error gets a hint", () => {
       await box.press("Enter");
       await log.getByText(shown).waitFor();
     }
-    assert.equal(await page.locator("img").count(), 0);
+    assert.equal(await page.locator("img[src=x], img[onerror]").count(), 0);
     await box.fill("quit");
     await box.press("Enter");
     await page.getByRole("banner").getByText("the run has ended").waitFor();

@@ -93,7 +93,7 @@ def test_the_console_completes_recalls_and_reports_at_ctrl_d(open_terminal: Open
     terminal.type("\r", "", above="s] crash origin")
     terminal.type("nodes\r", "", above="crashed")
     terminal.type(UP_ARROW * 2, "crash origin")
-    terminal.type(CTRL_U + "re\t\t", "res", above="restart   resume")
+    terminal.type(CTRL_U + "res\t\t", "res", above="restart   reset     resume")
     terminal.type(CTRL_U + "down usr\r", "", above="did you mean `user`?")
     terminal.child.send(CTRL_D)
     assert terminal.exit_status() == 0

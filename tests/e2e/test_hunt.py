@@ -74,7 +74,7 @@ def test_a_planted_bug_is_found_and_shrunk(cachemu: Program, folder: Path, bug: 
 
 
 def test_the_find_does_not_depend_on_the_number_of_jobs(cachemu: Program, folder: Path) -> None:
-    topology = copy_example(folder, *BUGS["keeps-a-session-that-a-restart-lost"][:2])
+    topology = copy_example(folder, *BUGS["trusts-a-duplicate"][:2])
 
     def find(jobs: str) -> tuple[str, str]:
         flags = ["--allow-commands", "--jobs", jobs, "--out", folder / jobs]

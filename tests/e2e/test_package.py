@@ -58,8 +58,12 @@ def test_the_archive_compiles(unpacked: Path) -> None:
 
 
 def test_the_wheel_installs_and_the_examples_of_its_page_pass(folder: Path) -> None:
-    """The wheel is built with the dev profile, so that it can reuse the build of the tests."""
+    """The wheel is built with the dev profile, so that it can reuse most dependencies of the tests.
+
+    Our own crate must be compiled again, which is far quicker without optimisation.
+    """
     maturin = [sys.executable, "-m", "maturin", "build", "--profile", "dev", "--out", str(folder)]
+    maturin += ["--config", "profile.dev.package.cachemu.opt-level=0"]
     subprocess.run(maturin, cwd=ROOT / "python", check=True)
     [wheel] = folder.glob("*.whl")
     subprocess.run([sys.executable, "-m", "venv", folder / "venv"], check=True)

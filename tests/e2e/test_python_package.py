@@ -57,10 +57,13 @@ def test_errors_become_exceptions_with_the_programs_words() -> None:
         run.step(1.5)
         assert run.time_s == 1.5
         run.step("2h")
-        assert (run.time_s, run.is_over) == (3600, True)
-        with pytest.raises(package.RunFailed, match="the run ended at 3600"):
+        # At its end the run waits, so that it can still be explained or rewound.
+        assert (run.time_s, run.is_over) == (3600, False)
+        with pytest.raises(package.BadInput, match="the run has reached its end"):
             run.get("user", 1)
         assert run.finish().summary["virtual_seconds"] == 3600
+        with pytest.raises(package.RunFailed, match="the run ended at 3600"):
+            run.get("user", 1)
 
 
 def test_stepping_changes_nothing() -> None:

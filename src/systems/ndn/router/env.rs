@@ -34,13 +34,13 @@ pub(crate) struct DataTags {
 impl DataTags {
     pub(crate) fn of(headers: &Headers) -> Self {
         let Headers { cache_hit, congestion_mark, .. } = *headers;
-        Self { cache_hit, congestion_mark, labels: Labels(headers.labels.clone()) }
+        Self { cache_hit, congestion_mark, labels: Labels::from_header(headers.labels.as_ref()) }
     }
 
     /// Returns `headers` with these tags.
     pub(crate) fn onto(self, headers: Headers) -> Headers {
         let Self { cache_hit, congestion_mark, labels } = self;
-        Headers { cache_hit, congestion_mark, labels: labels.0, ..headers }
+        Headers { cache_hit, congestion_mark, labels: labels.to_header(), ..headers }
     }
 }
 
@@ -52,9 +52,17 @@ pub(crate) struct InterestTags {
 }
 
 impl InterestTags {
+    #[cold]
+    fn around(&self, hop: Hop, bare: &Frame) -> Frame {
+        match bare.len() > MAX_MARKED_LEN {
+            true => bare.clone(),
+            false => self.onto(hop, Headers::default()).around_bytes(&bare.to_bytes()),
+        }
+    }
+
     /// Returns `headers` with the tags that this hop gets.
     pub(super) fn onto(&self, hop: Hop, headers: Headers) -> Headers {
-        let labels = self.labels.0.clone().filter(|_| hop.is_emulated());
+        let labels = self.labels.to_header().filter(|_| hop.is_emulated());
         Headers { congestion_mark: self.congestion_mark, labels, ..headers }
     }
 }
@@ -81,20 +89,20 @@ pub(crate) trait ForwarderEnv {
     fn send(&mut self, hop: Hop, frame: Frame);
 
     /// Forwards the Interest for `name`. `bare` holds it in the frame's head, without link headers.
-    #[inline]
+    #[inline(always)]
     fn send_interest(&mut self, hop: Hop, _name: &Name, bare: &Frame, tags: &InterestTags) {
-        let is_bare = tags.congestion_mark.is_none() && tags.labels.0.is_none();
-        match is_bare || bare.len() > MAX_MARKED_LEN {
-            true => self.send(hop, bare.clone()),
-            false => {
-                self.send(hop, tags.onto(hop, Headers::default()).around_bytes(&bare.to_bytes()))
-            }
-        }
+        let is_bare = tags.congestion_mark.is_none() && tags.labels.is_empty();
+        self.send(hop, if is_bare { bare.clone() } else { tags.around(hop, bare) });
     }
 
-    #[inline]
+    #[inline(always)]
     fn send_data(&mut self, hop: Hop, data: &Data, pit_token: Option<Bytes>, tags: DataTags) {
-        self.send(hop, data_frame(data, hop, pit_token, tags));
+        let has_tags = tags.cache_hit.or(tags.congestion_mark).is_some() || !tags.labels.is_empty();
+        let is_bare = pit_token.is_none() && !has_tags;
+        self.send(
+            hop,
+            if is_bare { data.frame().clone() } else { data_frame(data, hop, pit_token, tags) },
+        );
     }
 
     /// The send queue towards `hop`, or `None` if the transmitter is idle.

@@ -95,6 +95,7 @@ impl FaceTable {
     }
 
     /// Counts a frame that is about to leave, and returns it with the fields that its face asks for.
+    #[cold]
     pub(super) fn on_send(&mut self, to: Hop, mut frame: Frame) -> Frame {
         let Ok(packet) = Packet::decode(&frame) else { return frame };
         self.total.sent.count(&packet);

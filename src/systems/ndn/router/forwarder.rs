@@ -38,7 +38,8 @@ pub(crate) struct Forwarder {
     pub(super) pit: Pit,
     pub(super) pit_limit: usize,
     pub(super) strategies: StrategyTable,
-    pub(super) placement: Box<dyn Placement>,
+    /// Without a placement, all Data is kept.
+    pub(super) placement: Option<Box<dyn Placement>>,
     /// The placement's label.
     pub(super) label: Option<u64>,
     pub(super) dead_nonces: DeadNonces,
@@ -68,12 +69,15 @@ impl Forwarder {
     pub(super) fn new(
         store: ContentStore,
         pit_limit: usize,
-        (strategies, placement): (StrategyTable, Box<dyn Placement>),
+        (strategies, placement): (StrategyTable, Option<Box<dyn Placement>>),
         random: Random,
     ) -> Self {
         let (pit, dead_nonces, marker, queued, totals, satisfied, spare) = Default::default();
         Self {
-            label: placement.label().filter(|_| store.cache.capacity().limit() > 0),
+            label: placement
+                .as_ref()
+                .and_then(|it| it.label())
+                .filter(|_| store.cache.capacity().limit() > 0),
             store,
             pit,
             pit_limit,
@@ -127,6 +131,7 @@ impl Forwarder {
     }
 
     /// Deals with an entry that has run out. Its downstreams are not notified.
+    #[cold]
     pub(super) fn expire(
         &mut self,
         now: Time,

@@ -36,12 +36,11 @@ fn doubled(suppression: Span) -> Span {
 }
 
 /// The next hops that the Interest's scope allows, without the face that it came from.
-#[inline]
+#[inline(always)]
 fn eligible(interest: &Interest, from: Hop, env: &mut impl ForwarderEnv) -> Upstreams {
     let name = &interest.name;
-    let mut hinted = interest.forwarding_hint.iter().map(|hint| env.next_hops(hint));
-    let mut upstreams =
-        hinted.find(|found| !found.is_empty()).unwrap_or_else(|| env.next_hops(name));
+    let hint = interest.forwarding_hint.iter().find(|hint| !env.next_hops(hint).is_empty());
+    let mut upstreams = env.next_hops(hint.unwrap_or(name));
     if upstreams.is_empty() {
         upstreams = env.default_hops(name);
     }
@@ -53,7 +52,7 @@ fn eligible(interest: &Interest, from: Hop, env: &mut impl ForwarderEnv) -> Upst
 }
 
 /// Sends a downstream's Interest to `hops`, and notes that in the entry.
-#[inline]
+#[inline(always)]
 fn send_out(
     now: Time,
     (interest, tags): (&Interest, &InterestTags),
@@ -133,7 +132,7 @@ impl Forwarder {
             return send_nack(&record, Nack::CONGESTION, env);
         } else {
             let mut entry = self.spare.pop().unwrap_or_default();
-            entry.labels.clone_from(&tags.labels);
+            entry.labels = tags.labels.clone();
             self.forward(now, (&interest, tags), record, entry, env)
         };
         if let Some(entry) = entry {
@@ -174,8 +173,10 @@ impl Forwarder {
         }
         let (downstream, upstreams) = (record.hop, &upstreams[..]);
         let mut choice = Choice { now, interest, downstream, upstreams, chosen: Hops::new() };
-        if !upstreams.is_empty() {
-            strategy.forwarding.choose(&mut choice);
+        match upstreams {
+            [] => {}
+            [only] if !strategy.is_own => choice.chosen.push(only.hop),
+            _ => strategy.forwarding.choose(&mut choice),
         }
         if !choice.chosen.is_empty() {
             entry.suppression =

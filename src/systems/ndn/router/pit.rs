@@ -62,7 +62,7 @@ pub(super) struct Pit {
     /// One table for each combination of CanBePrefix and MustBeFresh, which are part of the key.
     tables: [FxHashMap<Name, Box<Entry>>; 4],
     /// Whether a name with an implicit digest may be in a table. Only then is Data hashed.
-    has_digests: bool,
+    pub(super) has_digests: bool,
 }
 
 const CAN_BE_PREFIX: usize = 1;

@@ -16,7 +16,7 @@ use super::{
 use crate::{
     systems::ndn::{
         hop::{Hop, Hops},
-        strategy::{Delivery, Labels},
+        strategy::{Delivery, Labels, Placement},
     },
     units::Time,
     wire::{
@@ -32,13 +32,13 @@ impl Forwarder {
         &mut self,
         now: Time,
         from: Hop,
-        Packet { mut headers, body }: Packet,
+        Packet { headers, body }: Packet,
         bare: Option<Frame>,
         env: &mut impl ForwarderEnv,
     ) {
         match (body, headers.nack) {
             (Body::Interest(interest), None) => {
-                let labels = Labels(headers.labels.take());
+                let labels = Labels::from_header(headers.labels.as_ref());
                 let tags = InterestTags { congestion_mark: headers.congestion_mark, labels };
                 self.handle_interest(now, (from, headers.pit_token), (interest, tags), bare, env)
             }
@@ -77,7 +77,7 @@ impl Forwarder {
             is_own |= std::mem::take(&mut entry.is_own) && entry.expiry() > now;
             if entry.expiry() > now {
                 wanted_by.get_or_insert_with(|| std::mem::take(&mut entry.labels));
-                has_digest |= name.ends_with_digest();
+                has_digest |= self.pit.has_digests && name.ends_with_digest();
                 self.totals.satisfied += 1;
                 let strategy = self.strategies.find(&name);
                 if strategy.is_own
@@ -102,7 +102,7 @@ impl Forwarder {
                 {
                     continue;
                 }
-                let labels = tags.labels.clone().passed_on(self.label);
+                let labels = tags.labels.passed_on(self.label);
                 self.send_data(now, record, &data, DataTags { cache_hit, labels, ..tags }, env);
             }
             if self.spare.len() < SPARE_ENTRIES {
@@ -115,14 +115,16 @@ impl Forwarder {
         if no_cache || !is_own {
             return;
         }
-        let mut delivery = Delivery {
-            data: &data,
-            is_first_hop: tags.cache_hit == Some(FROM_OWN_CACHE) || !env.is_router(from),
-            random: &mut self.random,
-            of_data: &tags.labels,
-            of_interest,
+        let keeps = |placement: &mut Box<dyn Placement>| {
+            placement.keeps(&mut Delivery {
+                data: &data,
+                is_first_hop: tags.cache_hit == Some(FROM_OWN_CACHE) || !env.is_router(from),
+                random: &mut self.random,
+                of_data: &tags.labels,
+                of_interest,
+            })
         };
-        if self.placement.keeps(&mut delivery)
+        if self.placement.as_mut().is_none_or(keeps)
             && self.store.insert(now, data, provenance, has_digest)
         {
             env.count(Stat::CacheInsertion);

@@ -32,13 +32,22 @@ pub(super) fn link_cost(hop: &NextHop) -> u64 {
 
 /// The next hops for a name, best first. Of the router's own routes and those of the routing view, the
 /// ones for the longer prefix come first. For the same prefix, the cost decides.
-#[inline]
+#[inline(always)]
 pub(super) fn fib_entry(context: &Context, rib: &Rib, name: &Name) -> Upstreams {
-    let learnt = context.next_hops(name);
-    let link = |hop: &NextHop| Upstream::new(Hop::Link(hop.port), link_cost(hop));
-    if rib.prefixes.is_empty() {
-        return learnt.iter().map(link).collect();
+    match &*context.next_hops(name) {
+        learnt if !rib.prefixes.is_empty() => merge_routes(rib, name, learnt),
+        [only] => Upstreams::from_buf_and_len([link(only); 2], 1),
+        learnt => learnt.iter().map(link).collect(),
     }
+}
+
+#[inline]
+fn link(hop: &NextHop) -> Upstream {
+    Upstream::new(Hop::Link(hop.port), link_cost(hop))
+}
+
+#[cold]
+fn merge_routes(rib: &Rib, name: &Name, learnt: &[NextHop]) -> Upstreams {
     let Match { upstreams: own, longest, shortest } = rib.matches(name);
     let learnt = learnt.iter().filter(|hop| hop.prefix_len >= shortest);
     let all = own
@@ -55,7 +64,7 @@ pub(super) fn fib_entry(context: &Context, rib: &Rib, name: &Name) -> Upstreams 
 }
 
 impl ForwarderEnv for RouterEnv<'_> {
-    #[inline]
+    #[inline(always)]
     fn send(&mut self, hop: Hop, mut frame: Frame) {
         if let Some(faces) = &mut self.faces {
             frame = faces.on_send(hop, frame);
@@ -63,7 +72,7 @@ impl ForwarderEnv for RouterEnv<'_> {
         hop.send(self.context, frame);
     }
 
-    #[inline]
+    #[inline(always)]
     fn next_hops(&mut self, name: &Name) -> Upstreams {
         match self.faces.as_ref().and_then(|faces| faces.named_next_hop) {
             Some(hop) => Upstreams::from_slice(&[Upstream::new(hop, 0)]),

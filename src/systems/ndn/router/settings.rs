@@ -35,7 +35,7 @@ const COUNTERS: [&str; 11] = [
 pub(crate) struct ForwarderConfig {
     pub(super) cache: CacheConfig,
     pub(super) forwarding: ForwardingConfig,
-    placement: MakePlacement,
+    placement: Option<MakePlacement>,
     pit_limit: usize,
     marking: MarkingRule,
     pub(super) verify: bool,
@@ -89,8 +89,10 @@ impl ForwarderConfig {
     pub(crate) fn build(&self, context: &Context) -> Forwarder {
         let mut store = ContentStore::new(self.cache.build(context.stream("cache")));
         store.verifies = self.verify;
-        let choices =
-            (self.forwarding.build(context), (self.placement)(context, self.cache.capacity()));
+        let choices = (
+            self.forwarding.build(context),
+            self.placement.as_ref().map(|make| make(context, self.cache.capacity())),
+        );
         let mut forwarder =
             Forwarder::new(store, self.pit_limit, choices, context.stream("forwarder"));
         forwarder.marker = self.marking.marker();

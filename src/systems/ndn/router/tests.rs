@@ -11,7 +11,7 @@ use crate::{
     engine::{Face, Port},
     link::SendQueue,
     random::Random,
-    systems::ndn::strategy::{Everywhere, ForwardingKind, StrategyTable, Upstream, Upstreams},
+    systems::ndn::strategy::{ForwardingKind, StrategyTable, Upstream, Upstreams},
     units::{Span, Time},
     wire::{
         Frame, json,
@@ -63,8 +63,7 @@ impl Harness {
     fn new(kind: &ForwardingKind, routes: &[u32]) -> Self {
         let store = ContentStore::new(Cache::lru(Capacity::Count(3)));
         let strategies = StrategyTable::new(kind.start(None));
-        let forwarder =
-            Forwarder::new(store, 4, (strategies, Box::new(Everywhere)), Random::new(1, "test"));
+        let forwarder = Forwarder::new(store, 4, (strategies, None), Random::new(1, "test"));
         Self(forwarder, MockEnv { routes: routes.to_vec(), sent: Vec::new() })
     }
 

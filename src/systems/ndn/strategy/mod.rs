@@ -8,8 +8,6 @@ mod registry;
 
 pub use forwarding::{Choice, Forwarding, Upstream};
 pub(crate) use forwarding::{ForwardingKind, StrategyTable, Upstreams};
-#[cfg(test)]
-pub(crate) use placement::Everywhere;
 pub use placement::{Delivery, Placement};
 pub(crate) use placement::{Labels, MakePlacement};
 pub(crate) use registry::{ForwardingConfig, read_placement};

@@ -13,29 +13,54 @@ const NO_LABEL: u64 = u64::MAX;
 
 /// The value of the link header Labels, which is a row of 8-byte numbers. On an Interest they are the
 /// labels of the routers that it has passed. On Data the first is that of its server.
+///
+/// Most packets have none, and the box keeps this small for them.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub(crate) struct Labels(pub(crate) Option<Bytes>);
+pub(crate) struct Labels(Option<Box<Bytes>>);
 
 impl Labels {
+    #[inline]
+    pub(crate) fn from_header(value: Option<&Bytes>) -> Self {
+        Self(value.map(|bytes| bytes.clone().into()))
+    }
+
+    #[inline]
+    pub(crate) fn to_header(&self) -> Option<Bytes> {
+        self.0.as_deref().cloned()
+    }
+
+    #[inline]
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_none()
+    }
+
+    fn bytes(&self) -> &[u8] {
+        self.0.as_deref().map_or(&[], |bytes| bytes)
+    }
+
     fn iter(&self) -> impl DoubleEndedIterator<Item = u64> + Clone {
-        let bytes = self.0.as_deref().unwrap_or_default();
-        bytes.as_chunks().0.iter().map(|word| u64::from_be_bytes(*word))
+        self.bytes().as_chunks().0.iter().map(|word| u64::from_be_bytes(*word))
+    }
+
+    #[cold]
+    fn extended(&self, word: u64) -> Self {
+        Self(Some(Box::new([self.bytes(), &word.to_be_bytes()].concat().into())))
     }
 
     /// These labels, and then a router's own if it has one.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn and(self, label: Option<u64>) -> Self {
-        let Some(label) = label.map(|label| label.min(NO_LABEL - 1)) else { return self };
-        Self(Some([self.0.as_deref().unwrap_or_default(), &label.to_be_bytes()].concat().into()))
+        label.map(|label| self.extended(label.min(NO_LABEL - 1))).unwrap_or(self)
     }
 
     /// Like [`Self::and`], for Data that a router passes on.
-    #[inline]
-    pub(crate) fn passed_on(mut self, label: Option<u64>) -> Self {
-        if label.is_some() && self.0.is_none() {
-            self.0 = Some(Bytes::from_static(const { &NO_LABEL.to_be_bytes() }));
+    #[inline(always)]
+    pub(crate) fn passed_on(&self, label: Option<u64>) -> Self {
+        match (&self.0, label) {
+            (None, None) => Self(None),
+            (None, Some(_)) => self.extended(NO_LABEL).and(label),
+            (Some(_), _) => self.clone().and(label),
         }
-        self.and(label)
     }
 }
 
@@ -94,14 +119,6 @@ pub(super) struct Chance(pub(super) f64);
 impl Placement for Chance {
     fn keeps(&mut self, delivery: &mut Delivery<'_>) -> bool {
         delivery.random.chance(self.0)
-    }
-}
-
-pub(crate) struct Everywhere;
-
-impl Placement for Everywhere {
-    fn keeps(&mut self, _: &mut Delivery<'_>) -> bool {
-        true
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{
     betweenness::betweenness,
     forwarding::{Forwarding, ForwardingKind, StrategyTable},
-    placement::{Chance, Down, Everywhere, MakePlacement, MostCentral, Placement, ProbCache},
+    placement::{Chance, Down, MakePlacement, MostCentral, Placement, ProbCache},
 };
 use crate::{
     cache::Capacity,
@@ -143,21 +143,23 @@ fn centralities(setup: &mut Setup<'_>) -> Result<Centralities, InputError> {
     Ok(Centralities(values.iter().map(|value| (value * 1e3).round() as u64).collect()))
 }
 
-/// Reads `placement`. Only routers pass labels on, so other kinds cannot have a placement that needs
+/// Reads `placement`, where `None` stands for `everywhere`.
+///
+/// Only routers pass labels on, so other kinds cannot have a placement that needs
 /// them.
 pub(crate) fn read_placement(
     setup: &mut Setup<'_>,
     is_router: bool,
-) -> Result<MakePlacement, InputError> {
+) -> Result<Option<MakePlacement>, InputError> {
     let settings = setup.settings();
     let name = match settings.get("placement")? {
         None | Some(Written::Chance(1.0)) => PLACEMENTS[0].into(),
-        Some(Written::Chance(chance)) => return Ok(boxed(move |_, _| Chance(chance))),
+        Some(Written::Chance(chance)) => return Ok(Some(boxed(move |_, _| Chance(chance)))),
         Some(Written::Name(name)) => name,
     };
     let own = Vec::from_iter(setup.extensions::<OwnPlacement>());
     if let Some(OwnPlacement(_, make)) = own.iter().rfind(|it| it.0.eq_ignore_ascii_case(&name)) {
-        return Ok(make.clone());
+        return Ok(Some(make.clone()));
     }
     let word = name.to_lowercase();
     if PLACEMENTS[2..].contains(&word.as_str()) {
@@ -171,8 +173,8 @@ pub(crate) fn read_placement(
             return Err(settings.error("placement", cause));
         }
     }
-    Ok(match word.as_str() {
-        "everywhere" => boxed(|_, _| Everywhere),
+    Ok(Some(match word.as_str() {
+        "everywhere" => return Ok(None),
         "down" => boxed(|_, _| Down),
         "probcache" => boxed(|_, capacity| ProbCache::new(capacity)),
         "betweenness" => {
@@ -185,5 +187,5 @@ pub(crate) fn read_placement(
             let cause = format!("`{name}` is no placement and no probability{hint}");
             return Err(settings.error("placement", cause));
         }
-    })
+    }))
 }
