@@ -68,18 +68,22 @@ pub(super) fn example(name: &str) -> Option<Object> {
     Some(object)
 }
 
+fn starts_ndn_packet(first: u8) -> bool {
+    [ndn::tlv::INTEREST, ndn::tlv::DATA, ndn::tlv::LP_PACKET].contains(&first.into())
+}
+
 /// Describes any frame. The object starts with `type`.
 pub(crate) fn describe(frame: &Frame) -> Result<Object, WireError> {
     if !Envelope::starts(frame) {
         return match frame.first() {
-            Some(5 | 6 | 100) | None => Ok(ndn_json::describe(&ndn::Packet::decode(frame)?)),
-            Some(other) => Err(WireError::new(
+            Some(other) if !starts_ndn_packet(other) => Err(WireError::new(
                 0,
                 format!(
                     "no message starts with {other:02x}; expected 05 (Interest), 06 (Data), \
                      64 (link packet) or ce (envelope)"
                 ),
             )),
+            _ => Ok(ndn_json::describe(&ndn::Packet::decode(frame)?)),
         };
     }
     let envelope = Envelope::parse(frame)?;
@@ -140,7 +144,7 @@ pub(crate) fn describe_briefly(frame: &Frame) -> Value {
         }
     }
     // A user's own protocol may begin with any byte, so such a frame is not called malformed.
-    let is_known = Envelope::starts(frame) || matches!(frame.first(), Some(5 | 6 | 100));
+    let is_known = Envelope::starts(frame) || frame.first().is_some_and(starts_ndn_packet);
     let mut described = match is_known {
         true => describe_after(Object::new(), frame),
         false => serde_json::json!({"type": "frame", "hex": hex::encode(frame.to_bytes())}),

@@ -3,10 +3,10 @@
 use super::{
     MAX_PACKET_LEN,
     tlv::{self, Reader},
+    type_numbers::FRAGMENT,
 };
 use crate::wire::Frame;
 
-const FRAGMENT: u64 = 80;
 const INCOMING_FACE_ID: u64 = 812;
 const NEXT_HOP_FACE_ID: u64 = 816;
 const ACK: u64 = 836;

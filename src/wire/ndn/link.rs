@@ -6,10 +6,10 @@ use bytes::Bytes;
 use super::{
     Data, Interest, Steering, steering,
     tlv::{self, Element, Reader},
+    type_numbers::FRAGMENT,
 };
 use crate::wire::{Frame, WireError};
 
-const FRAGMENT: u64 = 80;
 const SEQUENCE: u64 = 81;
 const FRAG_INDEX: u64 = 82;
 const FRAG_COUNT: u64 = 83;

@@ -1,6 +1,9 @@
-//! The type numbers that the general decoders share with the fast path.
+//! The type numbers that several decoders share.
 
 use super::signature::SIGNATURE_TYPE;
+
+// An element of a link packet.
+pub(super) const FRAGMENT: u64 = 80;
 
 // An element of an Interest.
 pub(super) const NONCE: u64 = 10;

@@ -37,6 +37,11 @@ impl DataTags {
         Self { cache_hit, congestion_mark, labels: Labels::from_header(headers.labels.as_ref()) }
     }
 
+    #[inline(always)]
+    fn is_empty(&self) -> bool {
+        self.cache_hit.or(self.congestion_mark).is_none() && self.labels.is_empty()
+    }
+
     /// Returns `headers` with these tags.
     pub(crate) fn onto(self, headers: Headers) -> Headers {
         let Self { cache_hit, congestion_mark, labels } = self;
@@ -97,8 +102,7 @@ pub(crate) trait ForwarderEnv {
 
     #[inline(always)]
     fn send_data(&mut self, hop: Hop, data: &Data, pit_token: Option<Bytes>, tags: DataTags) {
-        let has_tags = tags.cache_hit.or(tags.congestion_mark).is_some() || !tags.labels.is_empty();
-        let is_bare = pit_token.is_none() && !has_tags;
+        let is_bare = pit_token.is_none() && tags.is_empty();
         self.send(
             hop,
             if is_bare { data.frame().clone() } else { data_frame(data, hop, pit_token, tags) },
@@ -141,7 +145,7 @@ pub(super) fn data_frame(
         (tags.cache_hit, tags.labels) = Default::default();
         tags.congestion_mark.take_if(|_| data.wire().len() > MAX_MARKED_LEN);
     }
-    if pit_token.is_none() && tags == DataTags::default() {
+    if pit_token.is_none() && tags.is_empty() {
         return data.frame().clone();
     }
     tags.onto(Headers { pit_token, ..Headers::default() }).around_data(data)
